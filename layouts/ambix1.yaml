@@ -1,0 +1,4 @@
+version: 1
+description: First-order ambisonics (ACN, SN3D)
+kind: ambisonics
+order: 1

@@ -1,0 +1,1 @@
+"""The audio engine: sources, space and outputs. It knows nothing of EEG."""

@@ -1,0 +1,70 @@
+"""Pulse trains, placed in space and kept below full scale. Files and devices both run this."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from synth.outputs.limiter import Limiter
+from synth.sources.pulses import PulseTrains
+from synth.space.layout import Layout
+from synth.space.renderer import Source, make_renderer, output_labels
+
+_BLOCK_BYTES = 1 << 19  # small enough to stay in the processor's cache between stages
+
+
+class Knots(NamedTuple):
+    """Points between which the sound's parameters run in straight lines."""
+
+    times: np.ndarray  # (knots,) seconds, rising
+    rate: np.ndarray  # (knots, sources) hertz
+    gain: np.ndarray  # (knots, sources) linear
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What is fixed while an engine runs."""
+
+    sources: Sequence[Source]
+    layout: Layout
+    sample_rate: int = 48_000
+    hrtf: str | None = None
+    in_step: bool = False  # all trains pulse together, as parts of one moving source
+
+    @property
+    def labels(self) -> list[str]:
+        return output_labels(self.layout, self.sources)
+
+
+class Engine:
+    def __init__(self, scene: Scene, brightness: float = 0.5) -> None:
+        self.scene = scene
+        self.pulses = PulseTrains(len(scene.sources), scene.sample_rate, brightness, scene.in_step)
+        self._renderer = make_renderer(scene.layout, scene.sources, scene.sample_rate, scene.hrtf)
+        self.limiter = Limiter(len(scene.labels), scene.sample_rate)
+        # No output carries more than the power of two sources, however many share it.
+        crowd = float((self._renderer.gains**2).sum(axis=0).max())
+        self.headroom = 1.0 if scene.in_step else min(1.0, (2 / max(crowd, 2)) ** 0.5)
+
+    def feed(self, knots: Knots) -> None:
+        self.pulses.feed(knots.times, knots.rate, knots.gain * self.headroom)
+
+    def process(self, frames: int) -> np.ndarray:
+        """The next block (frames, outputs), `limiter.latency` frames late."""
+        return self.limiter.process(self._renderer.process(self.pulses.render(frames)))
+
+    def run(self, knots: Iterable[Knots], frames: int, block: int = 0) -> Iterator[np.ndarray]:
+        """`frames` frames in blocks, with the limiter's delay taken out."""
+        widest = max(len(self.scene.sources), len(self.scene.labels))
+        block = block or max(2048, _BLOCK_BYTES // 4 // widest)
+        pending, known = iter(knots), 0.0
+        skip, end = self.limiter.latency, frames + self.limiter.latency
+        while (position := self.pulses.position) < end:
+            count = min(block, end - position)
+            while known < position + count + self.pulses.lookahead:
+                if (more := next(pending, None)) is None:
+                    break
+                self.feed(more)
+                known = more.times.max(initial=0) * self.scene.sample_rate
+            yield self.process(count)[max(0, skip - position) :]

@@ -1,0 +1,1 @@
+"""Where sound ends up: files and devices."""

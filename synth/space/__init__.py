@@ -1,0 +1,1 @@
+"""Placing sources on loudspeakers, on headphones or in an ambisonic field."""

@@ -1,0 +1,100 @@
+"""Spatial renderers. Each turns source signals (sources, frames) into outputs (frames, outputs)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from synth.space import ambisonics, heads, vbap
+from synth.space.geometry import Direction, to_vectors
+from synth.space.layout import Layout
+
+
+class Source(NamedTuple):
+    """A named place from which to play. A loudspeaker with that `electrode` gets it alone."""
+
+    name: str
+    direction: Direction
+
+
+class Renderer(Protocol):
+    gains: np.ndarray  # (sources, outputs); for a head, the root of each ear's energy
+
+    def process(self, block: np.ndarray) -> np.ndarray: ...
+
+
+class Mixer:
+    """A gain from each source to each output, then a delay in frames per output."""
+
+    def __init__(self, gains: np.ndarray, delays: dict[int, int]) -> None:
+        self.gains = gains.astype(np.float32)
+        self._lines = {output: np.zeros(n, np.float32) for output, n in delays.items() if n}
+
+    def process(self, block: np.ndarray) -> np.ndarray:
+        mixed = block.T @ self.gains
+        for output, line in self._lines.items():
+            joined = np.concatenate([line, mixed[:, output]])
+            mixed[:, output], self._lines[output] = joined[: len(mixed)], joined[len(mixed) :]
+        return mixed
+
+
+class Convolver:
+    """Filters each source by its own pair of responses (sources, 2, taps), by overlap-add."""
+
+    def __init__(self, responses: np.ndarray) -> None:
+        from scipy import fft  # several transforms at a time in single precision
+
+        self._fft = fft
+        self.gains = np.linalg.norm(responses, axis=2)
+        self._responses = responses.astype(np.float32)
+        self._spectra: dict[int, np.ndarray] = {}
+        self._tail = np.zeros((responses.shape[2] - 1, 2), np.float32)
+
+    def process(self, block: np.ndarray) -> np.ndarray:
+        frames, overlap = block.shape[1], len(self._tail)
+        size = 1 << (min(frames, 7 * overlap + 256) + overlap - 1).bit_length()
+        if size not in self._spectra:
+            self._spectra[size] = self._fft.rfft(self._responses, size).transpose(2, 0, 1).copy()
+        mixed = np.zeros((frames + overlap, 2), np.float32)
+        mixed[:overlap] = self._tail
+        for start in range(0, frames, size - overlap):
+            piece = block[:, start : start + size - overlap]
+            spectrum = self._fft.rfft(piece, size).T[:, None, :] @ self._spectra[size]
+            length = piece.shape[1] + overlap
+            mixed[start : start + length] += self._fft.irfft(spectrum[:, 0], size, axis=0)[:length]
+        self._tail = mixed[frames:].copy()
+        return mixed[:frames]
+
+
+def output_labels(layout: Layout, sources: Sequence[Source]) -> list[str]:
+    return [source.name for source in sources] if layout.kind == "direct" else layout.labels
+
+
+def make_renderer(
+    layout: Layout, sources: Sequence[Source], sample_rate: int, hrtf: str | None = None
+) -> Renderer:
+    vectors = to_vectors([source.direction for source in sources])
+    if layout.kind == "direct":
+        return Mixer(np.eye(len(sources)), {})
+    if layout.kind == "ambisonics":
+        return Mixer(ambisonics.encode(vectors, layout.order), {})
+    if layout.kind == "binaural":
+        if hrtf:
+            return Convolver(heads.measured_head(vectors, sample_rate, Path(hrtf)))
+        return Convolver(heads.computed_head(vectors, sample_rate))
+
+    outputs, speakers = zip(*layout.panned, strict=True)
+    gains = np.zeros((len(sources), len(layout.labels)))
+    gains[:, outputs] = vbap.pan(
+        vectors,
+        to_vectors([(s.azimuth, s.elevation) for s in speakers]),
+        to_vectors([(s.azimuth, s.elevation) for s in layout.speakers if s.imaginary]),
+    )
+    own = {s.electrode.casefold(): output for output, s in layout.wiring if s.electrode}
+    for row, source in zip(gains, sources, strict=True):
+        if source.name.casefold() in own:
+            row[:] = np.arange(len(row)) == own[source.name.casefold()]
+    for output, speaker in layout.wiring:
+        gains[:, output] *= 10 ** (speaker.trim / 20)
+    return Mixer(gains, {n: round(s.delay_ms * sample_rate / 1000) for n, s in layout.wiring})
