@@ -1,0 +1,39 @@
+"""Printing results and progress."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes 0 to 1. It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    shape = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+    with tqdm(total=1000, desc=label, bar_format=shape, leave=False) as bar:
+        yield lambda done: bar.update(int(done * 1000) - bar.n) and None
+
+
+def print_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        print(indent + line.rstrip())
+
+
+def print_json(value: object) -> None:
+    """Strict JSON: NaN becomes null, and arrays become lists."""
+    import msgspec
+
+    encoded = msgspec.json.encode(value, enc_hook=_plain)
+    print(json.dumps(json.loads(encoded), indent=2))
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

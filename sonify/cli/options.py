@@ -1,0 +1,106 @@
+"""Options that several commands share, so that one idea has one name."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+from synth.errors import SonifyError
+
+_SONIFICATION_FLAGS = "freq layout hrtf bits start stop channels event trial average"
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def add_reading(parser: argparse.ArgumentParser, events: bool = True) -> None:
+    group = parser.add_argument_group("reading the recording")
+    add = group.add_argument
+    add("--fs", type=float, metavar="HZ", help="sample rate, for a file that lacks it")
+    add("--names", type=names, metavar="A,B", help="channel names in order; - skips a channel")
+    add("--montage", metavar="NAME", help="the cap that the labels belong to, such as biosemi64")
+    add("--stream", metavar="NAME", help="the stream of an XDF file, or variable of a MAT file")
+    if events:
+        add("--events", metavar="TSV", help="an event table to use in place of the file's events")
+
+
+def reading(args: argparse.Namespace, events: bool = True) -> dict[str, Any]:
+    """Keywords for `read`, from the options of `add_reading`."""
+    return given(args, ["fs", "names", "montage", "stream", *(["events"] if events else [])])
+
+
+def add_preset(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--preset",
+        default=default,
+        metavar="P",
+        help=f"a preset's name, a preset file or a sidecar (default: {default})",
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change any setting"
+    )
+
+
+def changes(args: argparse.Namespace, flags: Iterable[str] = ()) -> dict[str, Any]:
+    """Settings from `--set`, and from the named flags, which are short for `--set`."""
+    values = {}
+    for item in args.set:
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise SonifyError(f"--set {item}: write KEY=VALUE, for example --set {item}=1.")
+        values[key.strip().lower().replace("-", "_")] = value
+    return values | given(args, flags)
+
+
+def given(args: argparse.Namespace, flags: Iterable[str]) -> dict[str, Any]:
+    return {flag: value for flag in flags if (value := getattr(args, flag, None)) is not None}
+
+
+def add_sound(parser: argparse.ArgumentParser) -> None:
+    add_preset(parser, "spatial")
+    add = parser.add_argument
+    add("--freq", metavar="HZ", help="the stimulus frequency")
+    add("--layout", metavar="L", help="a layout's name (see `sonify layouts`) or file")
+    add("--hrtf", metavar="SOFA", help="a measured head, for the binaural layout")
+    add("--bits", metavar="N", help="16 or 24 for an integer WAV (default: 32, float)")
+
+
+def add_sonification(parser: argparse.ArgumentParser) -> None:
+    add_sound(parser)
+    add = parser.add_argument_group("what to play").add_argument
+    add("--start", metavar="S", help="seconds from the first sample")
+    add("--stop", metavar="S", help="seconds from the first sample")
+    add("--channels", metavar="A,B", help="only these electrodes")
+    add("--event", action="append", metavar="CODE", help="only this event's trials; repeatable")
+    add("--trial", metavar="FROM,TO", help="a trial's extent, in seconds from its event")
+    add(
+        "--average",
+        nargs="?",
+        const="power",
+        metavar="power|waveform",
+        help="play the trials' average (default: of their power)",
+    )
+    add_reading(parser)
+
+
+def sonification_changes(args: argparse.Namespace) -> dict[str, Any]:
+    return changes(args, _SONIFICATION_FLAGS.split())
+
+
+def add_device(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sound device").add_argument
+    add("--device", metavar="D", help="part of its name, or its number (see `sonify devices`)")
+    add("--outputs", type=_outputs, metavar="1,2,5-8", help="the device output for each channel")
+    add("--asio", action="store_true", help="use ASIO drivers (Windows)")
+
+
+def _outputs(text: str) -> list[int]:
+    try:
+        ranges = [[int(end) for end in part.split("-", 1)] for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not like 1,2,5-8") from None
+    return [number for ends in ranges for number in range(ends[0], min(ends[-1], 4096) + 1)]
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, for programs")

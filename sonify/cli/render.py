@@ -1,0 +1,126 @@
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sonify.cli import options
+from sonify.cli.console import print_json, print_table, progress_bar
+from synth.errors import SonifyError, listing
+
+if TYPE_CHECKING:
+    from sonify.rendering import Render
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "examples:\n"
+        "  sonify render recording.edf --freq 40 -o out.wav\n"
+        "  sonify render study/ --freq 40 --layout binaural --common-scale --jobs 4 -o sounds/"
+    )
+    add = parser.add_argument
+    add("recordings", nargs="+", type=Path, metavar="REC", help="files, or a folder of them")
+    add("-o", "--output", required=True, metavar="OUT.wav", help="for several files, a folder")
+    add("--controls", type=Path, metavar="OUT.csv", help="also write the control values")
+    options.add_json(parser)
+    options.add_sonification(parser)
+    add = parser.add_argument_group("several recordings").add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="how many to render at a time")
+    add("--common-scale", action="store_true", help="one ceiling for all, to compare by ear")
+
+
+def run(args: argparse.Namespace) -> int:
+    from sonify.eeg.reading import find_recordings
+    from sonify.rendering import reading_options, render
+    from sonify.settings import load_settings
+
+    settings = load_settings(args.preset, options.sonification_changes(args))
+    reading = reading_options(args.preset, options.reading(args))
+    sources: list[Path] = []
+    for path in args.recordings:
+        found = find_recordings(path) if path.is_dir() else [path]
+        if not found:
+            raise SonifyError(f"{path} holds no recordings.")
+        sources += found
+    sources = list(dict.fromkeys(sources))
+    output = Path(args.output)
+    to_folder = output.is_dir() or args.output.endswith(("/", "\\"))
+    if len(sources) == 1 and not to_folder and (sources == args.recordings or output.suffix):
+        with progress_bar(sources[0].name) as progress:
+            result = render(
+                sources[0],
+                output,
+                preset=args.preset,
+                controls=args.controls,
+                progress=progress,
+                **options.sonification_changes(args) | reading,
+            )
+        summarise(result, args.json)
+        return 0
+
+    from sonify.batch import render_all
+
+    for place in (output, args.controls):
+        if place and not place.is_dir() and place.suffix.lower() in (".wav", ".csv", ".html"):
+            raise SonifyError(f"There are {len(sources)} recordings, so {place} must be a folder.")
+    if args.jobs < 1:
+        raise SonifyError(f"--jobs {args.jobs}: give 1 or more.")
+    rows: list[dict[str, object]] = []
+    for source, made, error, warnings in render_all(
+        sources,
+        output,
+        settings,
+        reading,
+        jobs=args.jobs,
+        common_scale=args.common_scale,
+        controls=args.controls,
+    ):
+        for warning in warnings:
+            print(f"warning: {source.name}: {warning}", file=sys.stderr)
+        path, strongest = made or (None, [])
+        rows.append({"recording": source, "output": path, "strongest": strongest, "error": error})
+        if error:
+            print(f"sonify: error: {source.name}: {error}", file=sys.stderr)
+        elif not args.json:
+            print(f"{path}  strongest: {', '.join(strongest[:3])}", flush=True)
+    if args.json:
+        print_json(rows)
+    if failed := [row["recording"] for row in rows if row["error"]]:
+        raise SonifyError(f"{len(failed)} of {len(rows)} were not rendered: {listing(failed)}.")
+    return 0
+
+
+def summarise(result: "Render", as_json: bool = False) -> None:
+    import numpy as np
+
+    controls, settings = result.controls, result.settings
+    if as_json:
+        keys = ("channels", "sample_rate", "duration", "strongest")
+        print_json({"output": result.path} | {key: getattr(result, key) for key in keys})
+        return
+    print(
+        f"{result.path}: {result.duration:.1f} s, {len(result.channels)} channels "
+        f"({result.sonification.layout.name}), from {len(controls.names)} electrodes of "
+        f"{result.sonification.recording.name}"
+    )
+    low, high = settings.band_hz
+    where = (
+        f"in {low:g} to {high:g} Hz" if settings.feature == "band" else f"at {settings.freq:g} Hz"
+    )
+    print(f"Strongest electrodes {where}:")
+    unit = (
+        "SNR"
+        if settings.feature == "snr"
+        else "uV"
+        if settings.magnitude == "amplitude"
+        else "uV^2"
+    )
+    rows = []
+    for name in controls.strongest[:5]:
+        index = controls.names.index(name)
+        peak, mean = (
+            controls.peaks[index],
+            np.nansum(controls.values[:, index]) / len(controls.times),
+        )
+        bar = "#" * round(20 * peak / max(controls.peaks.max(), 1e-30))
+        rows.append([name, bar, f"peak {peak:.3g} {unit}", f"mean value {mean:.2f}"])
+    print_table(rows, indent="  ")

@@ -1,0 +1,1 @@
+"""From EEG samples to control values, and from those to pulse rate and gain."""

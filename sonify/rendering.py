@@ -1,0 +1,158 @@
+"""Rendering a recording to a sound file."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from sonify.catalogue import built_in
+from sonify.eeg.reading import read
+from sonify.frontend.controls import Controls
+from sonify.settings import Settings, load_settings
+from sonify.sidecar import read_sidecar, sidecar_path, write_sidecar
+from sonify.sonification import Sonification
+from synth.engine import Engine
+from synth.files import Outputs
+from synth.outputs.wav import WavWriter, require_wav_name, write_blocks
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[float], None]
+READING_OPTIONS = ("fs", "names", "montage", "stream", "events")
+_ANALYSIS_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Render:
+    """What `render` made."""
+
+    path: Path | None
+    channels: list[str]  # output labels, in order
+    sample_rate: int
+    settings: Settings
+    controls: Controls = field(repr=False)
+    sonification: Sonification = field(repr=False)
+
+    @property
+    def duration(self) -> float:
+        return self.controls.duration
+
+    @property
+    def strongest(self) -> list[str]:
+        return self.controls.strongest
+
+    def audio(self) -> np.ndarray:
+        """The sound as one array (frames, channels)."""
+        return np.concatenate(list(self.sonification.blocks()))
+
+
+def render(
+    source: Any,
+    output: str | Path | None = None,
+    *,
+    preset: str | Path | Settings = "spatial",
+    controls: str | Path | None = None,
+    progress: Progress | None = None,
+    extras: Sequence[tuple[str | Path, Callable[[Sonification, Path], None]]] = (),
+    **settings: Any,
+) -> Render:
+    """Sonify a path, an MNE `Raw`, a `Recording`, or an array of microvolts (channels, samples).
+
+    `output` is a WAV file, which gets a JSON sidecar; without it, use the result's `audio()`.
+    `controls` is a CSV file for the control values. Further keywords are the options of `read`,
+    or settings such as `freq=40` and `layout="binaural"`. `progress` is called with 0 to 1.
+    """
+    reading = reading_options(preset, settings)
+    chosen = load_settings(preset, {k: v for k, v in settings.items() if k not in READING_OPTIONS})
+    tell = progress or (lambda _: None)
+    sound = None if output is None else Path(output)
+    if sound:
+        require_wav_name(sound)
+    recording = read(source, **reading)
+    for note in recording.notes:
+        log.warning("%s", note)
+    sonification = Sonification.of(recording, chosen, lambda done: tell(done * _ANALYSIS_SHARE))
+    engine = sonification.engine()
+
+    # A sidecar given as the preset is an input too, but is rightly renewed with its sound.
+    presets = [] if isinstance(preset, Settings) or read_sidecar(Path(preset)) else [Path(preset)]
+    with Outputs([*sonification.inputs, *presets]) as outputs:
+        paths = (outputs.stage(sound), outputs.stage(sidecar_path(sound))) if sound else None
+        table = outputs.stage(controls) if controls else None
+        staged = [(outputs.stage(path), write) for path, write in extras]
+        if paths:
+            _write_sound(sonification, engine, paths[0], tell)
+            describe(paths[1], sonification, engine, reading)
+        if table:
+            sonification.controls.write_csv(table)
+        for path, write in staged:
+            write(sonification, path)
+    tell(1.0)
+    labels = engine.scene.labels
+    return Render(sound, labels, chosen.sample_rate, chosen, sonification.controls, sonification)
+
+
+def reading_options(preset: str | Path | Settings, given: dict[str, Any]) -> dict[str, Any]:
+    """How to read the recording: as `given`, or else as a sidecar says that it was read before."""
+    stored = {} if isinstance(preset, Settings) else read_sidecar(Path(preset)).get("reading")
+    both = (stored if isinstance(stored, dict) else {}) | {
+        key: value for key, value in given.items() if value is not None
+    }
+    return {key: both[key] for key in READING_OPTIONS if key in both}
+
+
+def _write_sound(sonification: Sonification, engine: Engine, path: Path, tell: Progress) -> None:
+    settings, frames = sonification.settings, sonification.frames
+    with WavWriter(
+        path,
+        len(engine.scene.labels),
+        settings.sample_rate,
+        bits=settings.bits,
+        channel_mask=sonification.layout.channel_mask,
+        frames=frames,
+    ) as writer:
+        write_blocks(
+            writer,
+            sonification.blocks(engine),
+            lambda done: tell(_ANALYSIS_SHARE + (1 - _ANALYSIS_SHARE) * done / frames),
+        )
+
+
+def describe(
+    path: Path, sonification: Sonification, engine: Engine, reading: dict[str, Any]
+) -> None:
+    recording, controls = sonification.recording, sonification.controls
+    settings, layout = sonification.settings, sonification.layout
+    # A user's room is stored whole, so that the sidecar outlives its file.
+    shipped = settings.layout is None or str(settings.layout).casefold() in built_in("layouts")
+    write_sidecar(
+        path,
+        engine.scene.labels,
+        replace(settings, layout=layout.name if shipped else layout),
+        recording={
+            "name": recording.name,
+            "format": recording.format,
+            "simulated": recording.format == "simulation",
+            "sample_rate": float(recording.sample_rate),
+            "duration": float(recording.duration),
+        },
+        reading={key: _plain(value) for key, value in reading.items()},
+        electrodes=controls.names,
+        strongest=controls.strongest,
+        ceilings=dict(zip(controls.names, controls.ceilings.tolist(), strict=True)),
+        silenced=controls.silenced,
+        segments=[
+            {"onset": s.onset, "start": s.start, "duration": s.duration} for s in controls.segments
+        ],
+        headroom_db=round(20 * math.log10(engine.headroom), 2),
+        limited_db=round(20 * math.log10(engine.limiter.lowest_gain), 2),
+    )
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else np.asarray(value).tolist()

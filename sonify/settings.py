@@ -1,0 +1,108 @@
+"""The settings of a sonification: one schema for presets, `--set`, OSC and the web page."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from sonify.catalogue import load_preset
+from synth.errors import SonifyError
+from synth.schema import update
+from synth.space.layout import Layout
+
+MAX_DURATION = 7 * 24 * 3600
+BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 12.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 45.0),
+}
+
+Hertz = Annotated[float, Meta(gt=0, le=50_000)]
+Seconds = Annotated[float, Meta(ge=0, le=MAX_DURATION)]
+_Offset = Annotated[float, Meta(ge=-3600, le=3600)]
+_Rate = Annotated[float, Meta(ge=0.1, le=4000)]
+_Level = Annotated[float, Meta(ge=-120, le=0)]
+_Bins = Annotated[int, Meta(ge=1, le=100)]
+_Ceiling = Annotated[float, Meta(gt=0)]
+_Names = Annotated[tuple[str, ...], Meta(max_length=1024)]
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    """docs/settings.md explains each one. The defaults are those of the `spatial` preset."""
+
+    # What to play
+    start: Seconds = 0.0
+    stop: Seconds | None = None
+    channels: _Names = ()
+    event: _Names = ()
+    trial: tuple[_Offset, _Offset] | None = None
+    average: Literal["power", "waveform"] | None = None
+
+    # Features
+    freq: Hertz | None = None
+    feature: Literal["power", "snr", "band"] = "power"
+    band: Literal["delta", "theta", "alpha", "beta", "gamma"] | tuple[Hertz, Hertz] = "alpha"
+    window: Annotated[float, Meta(ge=0.005, le=60)] = 1.0
+    window_shape: Literal["hann", "hamming", "blackman", "rectangular"] = "hann"
+    hop: Annotated[float, Meta(ge=0.001, le=60)] = 0.05
+    bin: Literal["exact", "nearest"] = "exact"
+    magnitude: Literal["power", "amplitude"] = "power"
+    harmonics: Annotated[int, Meta(ge=1, le=16)] = 1
+    neighbours: tuple[_Bins, _Bins] = (2, 8)
+    mains: Annotated[tuple[Annotated[float, Meta(ge=10, le=1000)], ...], Meta(max_length=4)] = (
+        50.0,
+        60.0,
+    )
+    reference: _Names = ()
+
+    # Normalisation
+    normalise: Literal["across", "within", "absolute"] = "across"
+    ceiling: Literal["robust", "max"] | _Ceiling | dict[str, _Ceiling] = "robust"
+    percentile: Annotated[float, Meta(ge=50, le=100)] = 98.0
+    significance: Annotated[float, Meta(ge=1e-9, le=0.5)] = 0.05
+    full_snr: Annotated[float, Meta(ge=2, le=1e6)] = 30.0
+
+    # Sound
+    voices: Literal["electrodes", "asymmetry"] = "electrodes"
+    rate_range: tuple[_Rate, _Rate] = (10.0, 400.0)
+    gain_range: tuple[_Level, _Level] = (-20.0, 0.0)
+    gate: Annotated[float, Meta(ge=0, lt=1)] = 0.0
+    brightness: Annotated[float, Meta(ge=0, le=1)] = 0.5
+    gain: _Level = -6.0
+
+    # Output
+    layout: str | Layout | None = None
+    hrtf: str | None = None
+    unmatched: Literal["pan", "omit"] = "pan"
+    sample_rate: Annotated[int, Meta(ge=16_000, le=192_000)] = 48_000
+    bits: Literal[16, 24, 32] = 32
+
+    def __post_init__(self) -> None:
+        if self.stop is not None and self.stop <= self.start:
+            raise SonifyError(f"stop ({self.stop:g} s) must come after start ({self.start:g} s).")
+        for name, pair in (("band", self.band_hz), ("trial", self.trial)):
+            if pair and pair[0] >= pair[1]:
+                raise SonifyError(f"{name} = {pair[0]:g}, {pair[1]:g} must go from low to high.")
+        if self.neighbours[0] > self.neighbours[1]:
+            raise SonifyError(f"neighbours = {list(self.neighbours)} must go from near to far.")
+        if self.normalise == "absolute" and self.feature != "snr":
+            raise SonifyError(
+                f"normalise = absolute needs feature = snr, not {self.feature}. For a fixed scale "
+                "in power, use normalise = across with a number as the ceiling."
+            )
+        if (self.average or self.trial) and not self.event:
+            raise SonifyError("average and trial need an event: add --event CODE.")
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return BANDS[self.band] if isinstance(self.band, str) else self.band
+
+
+def load_settings(preset: str | Path | Settings, changes: Mapping[str, Any]) -> Settings:
+    """A preset's settings with `changes` on top."""
+    if isinstance(preset, Settings):
+        return update(preset, changes, "Settings")
+    return load_preset(Settings, "presets", preset, changes)
