@@ -1,0 +1,101 @@
+"""Event tables (BIDS-style TSV), and events from a trigger channel."""
+
+import csv
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from sonify.eeg.recording import Event
+from sonify.eeg.tables import read_table
+from synth.errors import SonifyError, listing
+from synth.text import spreadsheet_safe
+
+_LABEL_COLUMNS = ("trial_type", "trial type", "value", "label", "description", "type", "code")
+_BLANK = ("", "n/a", "na", "nan")
+
+
+def read_events(path: str | Path) -> tuple[Event, ...]:
+    """Events in order of onset. The label is `trial_type`, or failing that `value`."""
+    table = read_table(path, expect=("onset", "duration", "trial_type"))
+    if "onset" not in table.columns:
+        raise SonifyError(
+            f"{path} has no column 'onset' (it has {listing(table.columns, 10)}). An event "
+            "table has onset and duration, in seconds, and trial_type."
+        )
+    events = []
+    for index, row in enumerate(table.rows):
+        given = {name: cell for name, cell in row.items() if cell.casefold() not in _BLANK}
+        if row["onset"].casefold() == "n/a" or (index == 0 and _is_unit(row["onset"])):
+            continue
+        duration = table.number(index, "duration") if "duration" in given else 0.0
+        if duration < 0:
+            raise SonifyError(
+                f"{path}, line {table.lines[index]}: duration {duration:g} is below 0."
+            )
+        label = next((given[name] for name in _LABEL_COLUMNS if name in given), "event")
+        rest = {
+            name: "" if cell == "n/a" else cell
+            for name, cell in row.items()
+            if name not in ("onset", "duration", "trial_type")
+        }
+        events.append(Event(table.number(index, "onset"), duration, event_label(label), rest))
+    return tuple(sorted(events, key=lambda event: event.onset))
+
+
+def _is_unit(cell: str) -> bool:
+    return cell.strip("()[]").casefold() in ("s", "sec", "seconds")
+
+
+def write_events(path: str | Path, events: Iterable[Event]) -> None:
+    """Write `onset`, `duration`, `trial_type` and each of the events' `columns`; blank is n/a."""
+    events = list(events)
+    extra = list(dict.fromkeys(name for event in events for name in event.columns))
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(["onset", "duration", "trial_type", *map(spreadsheet_safe, extra)])
+        for event in events:
+            cells = [event.label, *(str(event.columns.get(name, "")) for name in extra)]
+            times = [
+                np.format_float_positional(time, 9, trim="0")
+                for time in (event.onset, event.duration)
+            ]
+            writer.writerow([*times, *(spreadsheet_safe(cell) or "n/a" for cell in cells)])
+
+
+def event_label(value: object) -> str:
+    """A marker as a user would type it: 1.0 is `1`, and `Stimulus/S  3` is `S3`."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.12g}"
+    text = " ".join(str(value).split())
+    if code := re.fullmatch(r"(?:(?:Stimulus|Response|Optic|Toggle)/)?([SROT]) ?(\d+)", text):
+        return code[1] + code[2]
+    return re.sub(r"^(-?\d+)\.0$", r"\1", text.removeprefix("Comment/"))
+
+
+def trigger_events(pieces: Iterable[np.ndarray], fs: float) -> list[Event]:
+    """An event wherever a trigger, given in consecutive pieces, leaves rest or changes its code.
+
+    Rest is 0, or the commonest code of a line that is never 0. NaN is rest too.
+    """
+    starts, codes, total, last = [], [], 0, np.nan
+    for piece in pieces:
+        values = np.nan_to_num(piece, posinf=0, neginf=0)
+        changes = np.flatnonzero(np.diff(values, prepend=last) != 0)
+        starts.append(changes + total)
+        codes.append(values[changes])
+        total, last = total + len(values), values[-1] if len(values) else last
+    if not total:
+        return []
+    start, code = np.concatenate(starts), np.concatenate(codes)
+    length = np.diff(start, append=total)
+    distinct, which = np.unique(code, return_inverse=True)
+    share = np.bincount(which, length) / total
+    rest = distinct[share.argmax()] if code.all() and share.max() > 0.8 else 0
+    # A pulse's own width says nothing of the trial; a code that is held for a block does.
+    return [
+        Event(float(at / fs), float(held / fs) if held / fs >= 0.5 else 0.0, event_label(value))
+        for at, held, value in zip(start, length, code.astype(float), strict=True)
+        if value != rest
+    ]
