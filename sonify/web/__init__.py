@@ -1,0 +1,1 @@
+"""The pages: the report, the live page and the listening tests."""

@@ -1,0 +1,92 @@
+// The colour scale, and maps of the scalp and the room.
+
+// Magma (van der Walt and Smith, CC0). Its lightness only rises, so it needs no colour vision.
+const STOPS = [
+  [9, 7, 32], [34, 17, 80], [71, 16, 120], [104, 28, 129],
+  [139, 41, 129], [173, 52, 124], [207, 64, 112], [236, 88, 96],
+  [250, 125, 94], [254, 167, 114], [254, 205, 144], [252, 244, 182],
+];
+const COLOURS = Array.from({ length: 256 }, (_, level) => {
+  const at = (level / 255) * (STOPS.length - 1);
+  const below = Math.min(Math.floor(at), STOPS.length - 2);
+  return STOPS[below].map((c, i) => Math.round(c + (STOPS[below + 1][i] - c) * (at - below)));
+});
+const colour = (value) => COLOURS[Math.round(clamp(value, 0, 1) * 255)];
+
+function drawScale(canvas) {
+  const image = new ImageData(256, 1);
+  COLOURS.forEach((rgb, level) => image.data.set([...rgb, 255], 4 * level));
+  Object.assign(canvas, { width: 256, height: 1 }).getContext("2d").putImageData(image, 0, 0);
+}
+
+// A disc for each point, named where there is room. Returns a function that colours them.
+function drawSites(frame, points) {
+  const room = spacings(points)[Math.floor(points.length / 8)] * frame.radius;
+  const r = clamp(room / 2 - 1, 2.5, 16);
+  const sites = points.map((point) => {
+    const [x, y] = frame.place(point);
+    const disc = svg("circle", { cx: x, cy: y, r, class: "site" }, svg("title", {}, point.name));
+    const short = point.name.length > 5 ? `${point.name.slice(0, 4)}…` : point.name;
+    const name = svg("text", { x, y, class: "name", "pointer-events": "none" }, short);
+    name.style.fontSize = `${Math.min(12, (2.9 * r) / Math.max(short.length, 3.4))}px`;
+    frame.picture.append(disc, ...(r >= 9 ? [name] : []));
+    return { disc, name };
+  });
+  return (values) =>
+    sites.forEach(({ disc, name }, index) => {
+      const value = values[index];
+      disc.setAttribute("fill", value === null ? "#3a3f4a" : `rgb(${colour(value)})`);
+      disc.classList.toggle("silent", value === null);
+      name.classList.toggle("on-light", value > 0.58);
+    });
+}
+
+// Returns a function that shows one value per electrode: 0 to 1, or null for no signal.
+function scalpMap(holder, electrodes) {
+  const SIZE = 120;
+  const placed = electrodes.flatMap((point, index) => ("x" in point ? [{ ...point, index }] : []));
+  const frame = mapFrame(placed, 34);
+  const head = frame.radius * frame.reach + 13;
+  const canvas = html("canvas", { width: SIZE, height: SIZE });
+  canvas.style.clipPath = `circle(${head / 4}%)`;
+  frame.picture.append(svg("circle", { r: frame.radius, class: "guide" }), headOutline(head));
+  const paintSites = drawSites(frame, placed);
+  holder.replaceChildren(canvas, frame.picture);
+
+  // Each pixel is a weighted mean of the electrodes near it, and fades where there are none.
+  const width = clamp(0.45 * (spacings(placed)[placed.length >> 1] ?? 1), 0.04, 0.2);
+  const pixels = [];
+  for (let pixel = 0; pixel < SIZE * SIZE; pixel++) {
+    const x = (((pixel % SIZE) + 0.5) / SIZE - 0.5) * (400 / frame.radius);
+    const y = (0.5 - (Math.floor(pixel / SIZE) + 0.5) / SIZE) * (400 / frame.radius);
+    if (Math.hypot(x, y) * frame.radius > head + 6) continue;
+    const near = [];
+    for (const point of placed) {
+      const weight = Math.exp(-((point.x - x) ** 2 + (point.y - y) ** 2) / (2 * width ** 2));
+      if (weight > 1e-3) near.push([point.index, weight]);
+    }
+    pixels.push([4 * pixel, near]);
+  }
+  const image = new ImageData(SIZE, SIZE);
+  return (values) => {
+    for (const [offset, near] of pixels) {
+      let sum = 0;
+      let total = 0.08;
+      for (const [index, weight] of near) {
+        if (values[index] === null) continue;
+        sum += weight * values[index];
+        total += weight;
+      }
+      image.data.set(colour(sum / total), offset);
+      image.data[offset + 3] = 255;
+    }
+    canvas.getContext("2d").putImageData(image, 0, 0);
+    paintSites(placed.map(({ index }) => values[index]));
+    holder.setAttribute("aria-label", `Scalp map, nose up. ${highest(electrodes, values)}`);
+  };
+}
+
+function highest(points, values) {
+  const best = values.reduce((top, value, index) => (value > (values[top] ?? 0) ? index : top), -1);
+  return best < 0 ? "Silent" : `${points[best].name} is highest, at ${values[best].toFixed(2)}`;
+}
