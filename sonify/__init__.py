@@ -15,6 +15,14 @@ _HOMES = {
     "read": "sonify.eeg.reading",
     "simulate": "sonify.eeg.simulation",
     "render": "sonify.rendering",
+    "epochs": "sonify.analysis.study",
+    "average": "sonify.analysis.averaging",
+    "decode": "sonify.analysis.decoding",
+    "decode_online": "sonify.analysis.online",
+    "asymmetry": "sonify.analysis.alpha",
+    "band_measures": "sonify.analysis.alpha",
+    "stimulus": "sonify.experiments.stimuli",
+    "sync": "sonify.analysis.sync",
 }
 __all__ = sorted(_HOMES)
 

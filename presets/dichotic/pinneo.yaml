@@ -1,0 +1,9 @@
+version: 1
+description: 60 trials with two answers each, then 60 with the headphones reversed (Pinneo et al.)
+base: paper
+
+pairs: different
+repeats: 2
+blocks: [free, reversed]
+interval: 6
+answers: 2

@@ -1,0 +1,1 @@
+"""Stimulus protocols, the dichotic test and listening tests."""

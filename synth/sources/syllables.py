@@ -1,0 +1,108 @@
+"""Formant synthesis of the vowel /a/, alone or after one of the six stop consonants.
+
+A glottal pulse train, or noise until the voice starts, drives five resonators in series. A
+burst of filtered noise marks the release.
+"""
+
+import random
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+
+from synth.sources.tones import at_level, ramps
+
+_RATE = 16_000  # of the synthesis
+_SYLLABLE_SECONDS = 0.4
+_FORMANTS = (730.0, 1150.0, 2450.0, 3400.0, 4300.0)
+_BANDWIDTHS = (90.0, 100.0, 140.0, 220.0, 280.0)
+_PITCH = (125.0, 100.0)  # at the start and the end
+_OPEN = 0.55  # the share of a period for which the glottis is open
+_ASPIRATION_DB = -17.0  # against the vowel
+
+
+class _Place(NamedTuple):
+    formants: tuple[float, float, float]  # F1 to F3 at the release
+    transition: float  # seconds until they reach the vowel's
+    burst: tuple[float, float]  # centre and bandwidth
+    burst_decay: float  # seconds
+    burst_db: float  # against the vowel
+
+
+_LIPS = _Place((250, 800, 2050), 0.05, (700, 1500), 0.003, -11)
+_RIDGE = _Place((250, 1750, 2850), 0.065, (4200, 1800), 0.005, -8)
+_PALATE = _Place((250, 1900, 2100), 0.08, (1950, 300), 0.008, -7)
+
+# The place of the closure, and the voice-onset time in seconds.
+SYLLABLES = {
+    "ba": (_LIPS, 0.008),
+    "da": (_RIDGE, 0.014),
+    "ga": (_PALATE, 0.022),
+    "pa": (_LIPS, 0.060),
+    "ta": (_RIDGE, 0.070),
+    "ka": (_PALATE, 0.080),
+}
+
+
+def syllable(name: str, sample_rate: int) -> np.ndarray:
+    """One of `SYLLABLES`, from its release on, at no particular level."""
+    place, voice_onset = SYLLABLES[name]
+    time = np.arange(round(_SYLLABLE_SECONDS * _RATE)) / _RATE
+    remaining = np.clip(1 - time / place.transition, 0, 1) ** 1.5
+    starts = (*place.formants, *_FORMANTS[3:])
+    tracks = [end + (start - end) * remaining for start, end in zip(starts, _FORMANTS, strict=True)]
+    voice = at_level(_tract(_glottis(time, voice_onset), tracks), 0)
+
+    # Python's generator gives the same numbers in every version, and so the same syllables.
+    draw = random.Random(1).random
+    noise = np.array([draw() - 0.5 for _ in time])
+    # The open glottis damps F1, so breath carries only the higher formants.
+    breath = at_level(
+        _tract(np.diff(noise, prepend=0), tracks[1:], _BANDWIDTHS[1:]), _ASPIRATION_DB
+    )
+    breath *= np.clip(time / 0.01, 0, 1) * np.clip((voice_onset - time) / 0.005 + 1, 0, 1)
+    centre, width = place.burst
+    burst = _resonate(noise[::-1], np.full(len(time), centre), width)
+    burst = at_level(burst, place.burst_db) * np.exp(-time / place.burst_decay)
+
+    samples = soxr.resample(voice + breath + burst, _RATE, sample_rate)
+    return samples * ramps(np.arange(len(samples)), len(samples), 0, 0.1 * sample_rate)
+
+
+def vowel(duration: float, sample_rate: int, ramp: float) -> np.ndarray:
+    """A steady /a/, at no particular level."""
+    frames = round(duration * sample_rate)
+    time = np.arange(round(duration * _RATE) + 2) / _RATE
+    tracks = [np.full(len(time), formant) for formant in _FORMANTS]
+    samples = soxr.resample(_tract(_glottis(time, 0), tracks), _RATE, sample_rate)[:frames]
+    return samples * ramps(np.arange(frames), frames, ramp * sample_rate, ramp * sample_rate)
+
+
+def _glottis(time: np.ndarray, onset: float) -> np.ndarray:
+    """The slope of the air flow. Its first closure, which rings the tract, is at `onset`."""
+    over = 8  # the closure is a step, which would alias
+    fine = np.arange(len(time) * over) / (_RATE * over)
+    cycles = np.cumsum(np.linspace(*_PITCH, len(fine))) / (_RATE * over)
+    cycles += _OPEN - np.interp(onset, fine, cycles)
+    opening = cycles % 1 / _OPEN
+    slope = np.where((cycles >= 0) & (opening < 1), 2 * opening - 3 * opening**2, 0)
+    return soxr.resample(slope, _RATE * over, _RATE)
+
+
+def _tract(
+    source: np.ndarray, tracks: list[np.ndarray], bandwidths: tuple[float, ...] = _BANDWIDTHS
+) -> np.ndarray:
+    for track, bandwidth in zip(tracks, bandwidths, strict=True):
+        source = _resonate(source, track, bandwidth)
+    return source
+
+
+def _resonate(source: np.ndarray, centre: np.ndarray, bandwidth: float) -> np.ndarray:
+    """Two poles, with a gain of 1 at 0 Hz, whose frequency may change at every sample."""
+    radius = float(np.exp(-np.pi * bandwidth / _RATE))
+    square, last, before, result = radius**2, 0.0, 0.0, []
+    feedback = 2 * radius * np.cos(2 * np.pi * centre / _RATE)
+    for sample, gain in zip(source.tolist(), feedback.tolist(), strict=True):
+        last, before = (1 - gain + square) * sample + gain * last - square * before, last
+        result.append(last)
+    return np.array(result)
