@@ -1,0 +1,1 @@
+"""Analyses of what a stimulus evoked: epochs, averages, decoding and alpha asymmetry."""

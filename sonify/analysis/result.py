@@ -1,0 +1,90 @@
+"""What every analysis gives back: a summary for JSON, a table and a figure."""
+
+import csv
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from sonify import __version__
+from synth.errors import SonifyError, listing
+from synth.files import Outputs, check_output
+from synth.schema import FORMAT_VERSION
+from synth.text import spreadsheet_safe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+_PICTURES = (".png", ".svg", ".pdf")
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+
+
+def check_outputs(paths: Iterable[str | Path]) -> None:
+    """Refuse a name that cannot be written, before the work is done."""
+    known = [*_PICTURES, *_DELIMITERS, ".json"]
+    for path in map(Path, paths):
+        if path.suffix.lower() not in known:
+            raise SonifyError(f"{path}: an output's name must end in one of {listing(known)}.")
+        check_output(path)
+
+
+@dataclass(frozen=True)
+class Result(ABC):
+    source: str  # the recording's name
+    settings: Any = field(repr=False)
+    inputs: tuple[Path, ...] = field(repr=False)
+
+    @abstractmethod
+    def table(self) -> list[Row]:
+        """The rows of the CSV file."""
+
+    @abstractmethod
+    def _findings(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _draw(self) -> "Figure": ...
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints, in plain Python types. NaN is None."""
+        head = {"version": FORMAT_VERSION, "sonify": __version__, "recording": self.source}
+        document = head | self._findings() | {"settings": self.settings}
+        return msgspec.json.decode(msgspec.json.encode(document, enc_hook=lambda v: v.tolist()))
+
+    def figure(self) -> "Figure":
+        from sonify.analysis.figures.parts import style
+
+        with style():
+            return self._draw()
+
+    def save(self, *paths: str | Path) -> None:
+        """Write the figure (.png, .svg, .pdf), the table (.csv, .tsv) or the summary (.json)."""
+        check_outputs(paths)
+        with Outputs(self.inputs) as outputs:
+            for path in [outputs.stage(path) for path in paths]:
+                suffix = path.suffix.lower()
+                if suffix in _PICTURES:
+                    self.figure().savefig(path, dpi=120)
+                elif suffix == ".json":
+                    path.write_bytes(msgspec.json.encode(self.summary()) + b"\n")
+                else:
+                    write_rows(path, self.table())
+
+
+def write_rows(path: Path, rows: list[Row]) -> None:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        delimiter = _DELIMITERS[path.suffix.lower()]
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerow(map(spreadsheet_safe, columns))
+        writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.8g}" if math.isfinite(value) else ""
+    return "" if value is None else spreadsheet_safe(str(value))

@@ -1,0 +1,111 @@
+"""The steady-state response of each electrode: its SNR, phase coherence and p-values."""
+
+import re
+
+import numpy as np
+from scipy import stats
+
+from sonify.analysis.epoching import Epochs
+from sonify.analysis.result import Row
+from sonify.analysis.settings import AverageSettings
+from sonify.analysis.trials import column, tally
+from sonify.eeg.recording import Event
+from sonify.frontend.features import choose_bins
+from sonify.settings import Settings
+from synth.errors import SonifyError
+from synth.text import parse_number
+
+MAX_FREQUENCIES = 64
+
+
+def event_freq(event: Event) -> float | None:
+    """The stimulus frequency in an event's `freq` column."""
+    try:
+        freq = parse_number(re.sub(r"(?i)\s*hz$", "", column(event, "freq")))
+    except ValueError:
+        return None
+    return freq if freq > 0 else None
+
+
+def steady_state(epochs: Epochs, settings: AverageSettings) -> list[Row]:
+    """A row for each class, frequency and channel, from the part of the epoch after its zero."""
+    freqs = np.array(
+        [
+            (event_freq(event) if settings.freq == "events" else settings.freq) or np.nan
+            for event in epochs.events
+        ]
+    )
+    distinct = np.unique(freqs[np.isfinite(freqs)])
+    if not 0 < len(distinct) <= MAX_FREQUENCIES:
+        raise SonifyError(
+            f"The events' 'freq' column has {len(distinct)} frequencies, and 1 to "
+            f"{MAX_FREQUENCIES} are needed. Give the stimulus frequency with --freq HZ. "
+            f"The classes: {tally(epochs.labels)}."
+        )
+    rows = []
+    for label in epochs.classes:
+        for freq in distinct.tolist():
+            if (own := (epochs.labels == label) & (freqs == freq)).any():
+                measures = _measure(epochs, own, freq, settings)
+                rows += [
+                    {"class": label, "channel": name, "freq": freq, "trials": int(own.sum())}
+                    | {key: float(values[index]) for key, values in measures.items()}
+                    for index, name in enumerate(epochs.names)
+                ]
+    return rows
+
+
+def _measure(
+    epochs: Epochs, own: np.ndarray, freq: float, settings: AverageSettings
+) -> dict[str, np.ndarray]:
+    fs, during = epochs.sample_rate, epochs.times >= 0
+    times = epochs.times[during]
+    if len(times) < 2 * fs / freq:
+        raise SonifyError(
+            f"The epoch holds {len(times) / fs:.3g} s after its zero, under two cycles of "
+            f"{freq:g} Hz. Lengthen it with --tmax."
+        )
+    ratio = Settings(
+        freq=freq,
+        feature="snr",
+        window=len(times) / fs,
+        neighbours=settings.neighbours,
+        mains=settings.mains,
+    )
+    near = choose_bins(ratio, fs).neighbours
+    if not (settings.highpass or 0) < freq < (settings.lowpass or np.inf):
+        raise SonifyError(
+            f"The filters (highpass {settings.highpass}, lowpass {settings.lowpass}) cut into "
+            f"{freq:g} Hz. Use --preset steady-state, or set them to none."
+        )
+    bins = np.concatenate([[freq], near])
+    basis = np.exp(-2j * np.pi * np.outer(times, bins))
+    basis = (basis - basis.mean(axis=0)) * (2 / len(times))
+    data = epochs.data[own][:, :, during]
+    terms = data @ basis.real + 1j * (data @ basis.imag)  # (trials, channels, bins)
+    # An epoch starts on a sample, and at 80 Hz half a sample is a sixth of a cycle.
+    late = np.round(epochs.onsets[own] * fs) / fs - epochs.onsets[own]
+    terms *= np.exp(-2j * np.pi * np.outer(late, bins))[:, None]
+
+    power, mean, trials, count = np.abs(terms) ** 2, terms.mean(axis=0), len(terms), len(near)
+    signal, noise = power[..., 0], power[..., 1:].mean(axis=2) + 1e-30
+    # Each trial's ratio is F(2, 2m) whatever its own noise level. Fisher's method joins them.
+    evidence = 2 * count * np.log1p(signal / noise / count).sum(axis=0)
+    coherence = np.abs(np.exp(1j * np.angle(terms[..., 0])).mean(axis=0))
+    evoked = np.abs(mean) ** 2
+    return {
+        "snr": signal.mean(axis=0) / noise.mean(axis=0),
+        "p_value": stats.chi2.sf(evidence, 2 * trials),
+        "phase_coherence": coherence,
+        "phase_p_value": _rayleigh(coherence, trials),
+        "amplitude": np.abs(mean[:, 0]),
+        "phase": np.degrees(np.angle(mean[:, 0])),
+        "evoked_snr": evoked[:, 0] / (evoked[:, 1:].mean(axis=1) + 1e-30),
+    }
+
+
+def _rayleigh(coherence: np.ndarray, trials: int) -> np.ndarray:
+    """The chance of so much coherence among random phases, in Zar's approximation."""
+    if trials < 2:
+        return np.ones_like(coherence)
+    return np.exp(np.sqrt(1 + 4 * trials + 4 * trials**2 * (1 - coherence**2)) - 1 - 2 * trials)
