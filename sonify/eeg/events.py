@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -74,10 +74,13 @@ def event_label(value: object) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", text.removeprefix("Comment/"))
 
 
-def trigger_events(pieces: Iterable[np.ndarray], fs: float) -> list[Event]:
+def trigger_events(
+    pieces: Iterable[np.ndarray], fs: float, words: Mapping[float, str]
+) -> list[Event] | None:
     """An event wherever a trigger, given in consecutive pieces, leaves rest or changes its code.
 
-    Rest is 0, or the commonest code of a line that is never 0. NaN is rest too.
+    Rest is 0, or the commonest code of a line that is never 0. NaN is rest too. `words` names
+    some codes. A line that changes at most samples is a signal, and gives None.
     """
     starts, codes, total, last = [], [], 0, np.nan
     for piece in pieces:
@@ -86,8 +89,8 @@ def trigger_events(pieces: Iterable[np.ndarray], fs: float) -> list[Event]:
         starts.append(changes + total)
         codes.append(values[changes])
         total, last = total + len(values), values[-1] if len(values) else last
-    if not total:
-        return []
+        if total > 100 and sum(map(len, starts)) > total / 2:
+            return None
     start, code = np.concatenate(starts), np.concatenate(codes)
     length = np.diff(start, append=total)
     distinct, which = np.unique(code, return_inverse=True)
@@ -95,7 +98,7 @@ def trigger_events(pieces: Iterable[np.ndarray], fs: float) -> list[Event]:
     rest = distinct[share.argmax()] if code.all() and share.max() > 0.8 else 0
     # A pulse's own width says nothing of the trial; a code that is held for a block does.
     return [
-        Event(float(at / fs), float(held / fs) if held / fs >= 0.5 else 0.0, event_label(value))
-        for at, held, value in zip(start, length, code.astype(float), strict=True)
+        Event(at, held if held >= 0.5 else 0.0, event_label(words.get(value, value)))
+        for at, held, value in np.column_stack([start / fs, length / fs, code]).tolist()
         if value != rest
     ]

@@ -1,12 +1,16 @@
 """Opening a recording from a path, an MNE `Raw` or an array."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sonify.eeg.labels import identify
+from sonify.eeg.assembly import assemble
+from sonify.eeg.events import read_events
+from sonify.eeg.formats.contents import Contents, Request
+from sonify.eeg.formats.edf import read_edf
 from sonify.eeg.recording import Recording, from_memory
 from synth.errors import SonifyError
 from synth.files import require_file
@@ -24,27 +28,28 @@ def read(
     """Open a recording: a path, an MNE `Raw`, or an array of microvolts (channels, samples)."""
     if isinstance(source, Recording):
         return source
+    request = Request(fs, names, montage, stream)
     if isinstance(source, np.ndarray):
         if fs is None or names is None:
             raise SonifyError("An array needs fs and names.")
-        return Recording(
-            "array", "array", fs, source.shape[1], identify(names), from_memory(source)
-        )
+        found = Contents("array", fs, source.shape[1], list(names), from_memory(source))
+        return assemble(found, "array", request)
     path = Path(source)
     require_file(path)
     if path.suffix == ".csv":
         table = np.loadtxt(path, delimiter=",", skiprows=1).T
         labels = path.read_text().split("\n", 1)[0].split(",")[1:]
         data, rate = table[1:], fs or round((table.shape[1] - 1) / np.ptp(table[0]))
+        found = Contents("CSV", rate, data.shape[1], labels, from_memory(data))
+    elif path.suffix in (".edf", ".bdf"):
+        found = read_edf(path, request)
     else:
-        import mne
+        from sonify.eeg.formats.mne_files import read_with_mne
 
-        raw = mne.io.read_raw(path, verbose="error")
-        labels, data, rate = raw.ch_names, raw.get_data() * 1e6, raw.info["sfreq"]
-    channels = identify(labels)
-    return Recording(
-        path.name, path.suffix, rate, data.shape[1], channels, from_memory(data), files=(path,)
-    )
+        found = read_with_mne(path, request)
+    found.files.insert(0, path)
+    recording = assemble(found, path.name, request)
+    return replace(recording, events=read_events(events)) if events else recording
 
 
 def find_recordings(folder: Path) -> list[Path]:

@@ -12,6 +12,7 @@ from synth.space.geometry import Direction
 
 MAX_CHANNELS = 1024
 MAX_SAMPLE_RATE = 100_000
+MAX_DURATION = 14 * 86_400  # seconds
 
 Fetch = Callable[[int, int, Sequence[int]], np.ndarray]
 
@@ -70,7 +71,8 @@ class Recording:
     ) -> np.ndarray:
         """Microvolts (picks, stop - start), NaN in gaps. `picks` defaults to the EEG channels."""
         stop = self.samples if stop is None else min(stop, self.samples)
-        return self.fetch(max(start, 0), stop, self.eeg if picks is None else picks)
+        start = max(start, 0)
+        return self.fetch(start, max(start, stop), self.eeg if picks is None else picks)
 
     def find(self, names: Iterable[str]) -> list[int]:
         """Indices of channels, by label or electrode name."""

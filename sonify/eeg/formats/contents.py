@@ -1,0 +1,51 @@
+"""What every reader is asked, and what it hands back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sonify.eeg.recording import MAX_CHANNELS, Event, Fetch
+from sonify.eeg.timeline import Timeline
+from synth.errors import SonifyError
+from synth.space.geometry import Direction
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user adds to a file."""
+
+    fs: float | None = None
+    names: Sequence[str] | None = None
+    montage: str | None = None
+    stream: str | None = None
+
+
+@dataclass
+class Contents:
+    format: str
+    sample_rate: float
+    samples: int  # as stored, without gaps
+    labels: list[str]
+    fetch: Fetch  # stored samples; microvolts for every channel that is a voltage
+    kinds: Sequence[str | None] | None = None  # channel types, where the file gives them
+    places: Sequence[Direction | None] | None = None
+    timeline: Timeline | None = None
+    events: list[Event] = field(default_factory=list)  # on the axis of time, gaps included
+    triggers: bool = True  # whether trigger channels add to `events`
+    codes: Mapping[float, str] = field(default_factory=dict)  # the words that trigger codes mean
+    blanks: list[tuple[float, float]] = field(default_factory=list)  # stored, but empty; seconds
+    notes: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # companions that were read
+
+
+def check_channel_count(count: int, where: object) -> None:
+    if not 0 < count <= MAX_CHANNELS:
+        raise SonifyError(f"{where} has {count:,} channels. From 1 to {MAX_CHANNELS:,} are read.")
+
+
+def pieces(fetch: Fetch, samples: int, picks: Sequence[int]) -> Iterator[np.ndarray]:
+    """All the samples of some channels, in consecutive pieces (picks, n) of modest size."""
+    step = max(256, min(2**16, 2**19 // max(1, len(picks))))
+    return (fetch(start, min(start + step, samples), picks) for start in range(0, samples, step))
