@@ -1,0 +1,141 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from sonify.experiments.listening.scoring import score_listening_test
+
+COMMON = "version,test,id,listener,trial,trials,sound,"
+WHERE = COMMON + "answer,second_answer,expected,second_strongest,third_strongest,places"
+CORRELATIONS = [0.06, 0.28, 0.49, 0.71]  # set A of Kaniwa et al., table 5
+
+
+@pytest.fixture
+def write(tmp_path):
+    def log(test, columns, listener, rows):
+        lines = [
+            ",".join(map(str, [1, test, "t1", listener, n, len(rows), *row]))
+            for n, row in enumerate(rows, 1)
+        ]
+        path = tmp_path / f"responses-{listener}.csv"
+        path.write_text("\n".join([columns, *lines]) + "\n")
+        return path
+
+    return log
+
+
+def localised(write, listener, correct, trials):
+    rows = [(n + 1, "yes" if n < correct else "no", "yes") for n in range(trials)]
+    return write("localised", COMMON + "answer,expected", listener, rows)
+
+
+def synchrony(write, listener, answers):
+    columns = COMMON + "second_sound,set,correlation,second_correlation,answer"
+    rows = []
+    for n, ((i, j), answer) in enumerate(
+        zip(itertools.combinations(range(4), 2), answers, strict=False)
+    ):
+        if n % 2:  # heard the other way round
+            i, j, answer = j, i, 6 - answer
+        rows.append((i + 1, j + 1, "A", CORRELATIONS[i], CORRELATIONS[j], answer))
+    return write("synchrony", columns, listener, rows)
+
+
+def test_one_listener_gets_the_exact_binomial_interval_and_p(write):
+    [result] = score_listening_test(localised(write, "A", 8, 10))
+    assert result["accuracy"] == 0.8
+    assert result["interval"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
+    assert result["p"] == pytest.approx((45 + 10 + 1) / 1024)
+
+
+def test_a_group_gets_students_interval_over_its_listeners(write, tmp_path):
+    for listener, correct in zip("ABCDE", [50, 60, 70, 80, 90], strict=True):
+        localised(write, listener, correct, 100)
+    [result] = score_listening_test(tmp_path)
+    reach = 2.776 * np.sqrt(0.025 / 5)
+    assert result["interval"] == pytest.approx([0.7 - reach, 0.7 + reach], abs=1e-4)
+    assert result["p"] == pytest.approx(0.0237, abs=1e-4)  # t = 2.828 with 4 degrees of freedom
+
+
+def test_listeners_who_agree_by_luck_are_no_surer_than_their_trials(write):
+    [result] = score_listening_test(localised(write, "A", 4, 5), localised(write, "B", 4, 5))
+    assert result["interval"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
+    assert result["p"] == pytest.approx(56 / 1024)
+
+
+def test_a_second_answer_doubles_chance_and_is_judged_by_the_top_three(write):
+    answers = [(1, ""), (2, ""), (2, 1), (2, 3), (3, 9), (8, 9)]
+    rows = [(n, *given, 1, 2, 3, 15) for n, given in enumerate(answers, 1)]
+    [result] = score_listening_test(write("where", WHERE, "A", rows))
+    assert (result["correct"], result["scored"]) == (2, 6)
+    assert result["chance"] == pytest.approx(10 / 15 / 6)
+    none = (14 / 15) ** 2 * (13 / 15) ** 4
+    assert result["p"] == pytest.approx(1 - none - none * (2 / 14 + 4 * 2 / 13))
+    assert result["two_answers"] == {"trials": 4, "both": 2, "one": 1, "neither": 1}
+
+
+def test_scheffes_values_are_the_least_squares_fit_to_the_judgements(write, tmp_path, caplog):
+    judgements = [[4, 5, 5, 3, 4, 4], [3, 4, 5, 4, 5, 2]]
+    for listener, answers in zip("ABC", [*judgements, [1, 1]], strict=True):
+        synchrony(write, listener, answers)
+    [result] = score_listening_test(tmp_path)
+    [scale] = result["sets"]
+    design = np.array([np.eye(4)[j] - np.eye(4)[i] for i, j in itertools.combinations(range(4), 2)])
+    design, seen = np.vstack([design, design]), np.ravel(judgements) - 3
+    values = np.linalg.pinv(design) @ seen
+    assert scale["listeners"] == 2
+    assert scale["scale_values"] == pytest.approx(values)
+    variance = ((seen - design @ values) ** 2).sum() / 9
+    assert scale["yardstick"] == pytest.approx(4.415 * np.sqrt(variance / 8), abs=1e-3)  # q(4, 9)
+    covariance = np.cov(CORRELATIONS, values)
+    assert scale["slope"] == pytest.approx(covariance[0, 1] / covariance[0, 0])
+    assert result["r_squared"] == pytest.approx(covariance[0, 1] ** 2 / np.diag(covariance).prod())
+    assert [(one["correct"], one["scored"]) for one in result["listeners"]] == [
+        (5, 5),
+        (4, 5),
+        (0, 2),
+    ]
+
+
+def test_a_listener_who_hears_no_difference_is_scored(write, cli):
+    path = synchrony(write, "A", [3] * 6)
+    assert "0 of 0" in cli("listen", "score", path).stdout
+    [result] = json.loads(cli("listen", "score", path, "--json").stdout)
+    assert (result["accuracy"], result["r_squared"]) == (None, 0)
+
+
+def test_each_test_is_printed_apart(write, cli, tmp_path):
+    localised(write, "A", 8, 10)
+    localised(write, "B", 9, 10)
+    write("where", WHERE, "C", [(1, 1, 2, 1, 2, 3, 15)])
+    lines = [" ".join(line.split()) for line in cli("listen", "score", tmp_path).stdout.split("\n")]
+    assert "A 8 of 10 80 % 44 to 97 % 50 % 0.055" in lines
+    assert "C 1 of 1 100 % 3 to 100 % 13 % 0.13" in lines
+    assert any(line.startswith("mean of 2 17 of 20 85 %") for line in lines)
+
+
+def test_a_log_saved_by_a_german_spreadsheet_scores_the_same(write):
+    path = synchrony(write, "A", [4, 5, 5, 3, 4, 4])
+    expected = score_listening_test(path)
+    path.write_text(path.read_text().replace(",", ";").replace(".", ","), "utf-16", newline="\r\n")
+    assert score_listening_test(path) == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("no,yes", "maybe,yes", "line 3: answer = 'maybe' is not one of"),
+        ("no,yes", ",yes", "line 3: answer is blank"),
+        ("2,2,2,no", "2,2,1,no", "answered trial 2 already"),
+        ("\n1,", "\n2,", "format version 2"),
+        ("expected", "other", "'expected' is missing"),
+        ("test,", "exam,", "no column 'test'"),
+    ],
+)
+def test_a_damaged_log_is_refused_with_its_line(write, cli, old, new, message):
+    path = localised(write, "A", 1, 2)
+    path.write_text(path.read_text().replace(old, new))
+    done = cli("listen", "score", path)
+    assert done.returncode == 2
+    assert message in done.stderr
