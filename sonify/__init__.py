@@ -26,6 +26,7 @@ _HOMES = {
     "band_measures": "sonify.analysis.alpha",
     "stimulus": "sonify.experiments.stimuli",
     "sync": "sonify.analysis.sync",
+    "dichotic_score": "sonify.experiments.laterality",
 }
 __all__ = sorted(_HOMES)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +111,7 @@ def _mark_onsets(events: Sequence[Event], name: str) -> dict[int, float]:
     if not onsets:
         raise SonifyError(
             f"There are no sync marks in {name}: it needs a 'mark' column. Give the table that "
-            "`sonify stimulus` or `sonify dichotic run` wrote. A plain stereo stimulus has no marks."
+            "`sonify stimulus` or `sonify dichotic run` wrote. Plain stereo has no marks."
         )
     return onsets
 
@@ -122,8 +123,8 @@ def _receive(
     where = f"Channel {channel} of {recording.name}"
     if recording.sample_rate < MIN_SAMPLE_RATE or recording.duration < MARK_SECONDS:
         raise SonifyError(
-            f"{recording.name} has {recording.duration:g} s at {recording.sample_rate:g} Hz. A sync "
-            f"mark needs {MARK_SECONDS:g} s at {MIN_SAMPLE_RATE} Hz or more."
+            f"{recording.name} has {recording.duration:g} s at {recording.sample_rate:g} Hz. A "
+            f"sync mark needs {MARK_SECONDS:g} s at {MIN_SAMPLE_RATE} Hz or more."
         )
     receiver = Receiver(recording, index)
     if receiver.is_flat:
@@ -172,7 +173,8 @@ def _place(
     events: Sequence[Event], marks: np.ndarray, clock: Clock, duration: float
 ) -> list[tuple[int, float]]:
     """The row and recorded time of each event that the marks vouch for, in order of time."""
-    onsets, placed = np.array([event.onset for event in events]), []
+    onsets = np.array([event.onset for event in events])
+    placed: list[tuple[int, float]] = []
     for stretch in clock.stretches:
         first, last = stretch.played[[0, -1]] - _MIDDLE + [-1e-6, 1e-6]
         earlier, later = marks[marks < first][-1:], marks[marks > last][:1]
@@ -198,5 +200,5 @@ def _jumps(clock: Clock) -> list[dict[str, float]]:
             "before": float(two.recorded[0] - _MIDDLE),
             "size": float(two.recorded[0] - one.to_recording(two.played[:1])[0]),
         }
-        for one, two in zip(clock.stretches, clock.stretches[1:], strict=False)
+        for one, two in pairwise(clock.stretches)
     ]

@@ -57,9 +57,7 @@ def syllable(name: str, sample_rate: int) -> np.ndarray:
     draw = random.Random(1).random
     noise = np.array([draw() - 0.5 for _ in time])
     # The open glottis damps F1, so breath carries only the higher formants.
-    breath = at_level(
-        _tract(np.diff(noise, prepend=0), tracks[1:], _BANDWIDTHS[1:]), _ASPIRATION_DB
-    )
+    breath = at_level(_tract(noise, tracks[1:], _BANDWIDTHS[1:]), _ASPIRATION_DB)
     breath *= np.clip(time / 0.01, 0, 1) * np.clip((voice_onset - time) / 0.005 + 1, 0, 1)
     centre, width = place.burst
     burst = _resonate(noise[::-1], np.full(len(time), centre), width)

@@ -1,0 +1,117 @@
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from sonify.cli import options
+from sonify.cli.console import print_json, print_table
+from sonify.cli.stimulus import add_protocol, protocol_flags
+from synth.errors import SonifyError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "examples:\n  sonify dichotic run p01.csv\n  sonify dichotic score p01.csv"
+    actions = parser.add_subparsers(dest="action", required=True, title="actions")
+
+    give = actions.add_parser(
+        "run",
+        help="give the test in this terminal",
+        description="Give the dichotic test in this terminal, or resume an unfinished log.",
+        epilog="example:\n  sonify dichotic run p01.csv --preset bergen --layout stereo",
+    )
+    add = give.add_mutually_exclusive_group().add_argument
+    add("responses", nargs="?", type=Path, metavar="RESPONSES.csv", help="default: named by date")
+    add("-o", "--output", type=Path, metavar="RESPONSES.csv", help="another way to name the log")
+    add_protocol(give, "dichotic")
+    give.set_defaults(preset=None)  # a log that is resumed has its own
+    add = give.add_argument
+    add("--answers", metavar="0|1|2", help="for each trial; 0 is passive listening (default: 1)")
+    add("--practice", metavar="N", help="trials to practise on (default: 4)")
+    add("--lsl-out", metavar="NAME", help="send markers on an LSL stream of this name")
+    add("--osc-out", action="append", default=[], metavar="HOST:PORT", help="send markers by OSC")
+    options.add_device(give)
+
+    score = actions.add_parser(
+        "score",
+        help="score a log, or a table typed by hand",
+        description="Score a table with the columns left, right and response.",
+        epilog="example:\n  sonify dichotic score p01.csv --json",
+    )
+    add = score.add_argument
+    add("responses", type=Path, metavar="RESPONSES.csv")
+    add("--confidence", type=float, default=0.95, metavar="P", help="default: 0.95")
+    options.add_json(score)
+
+
+def run(args: argparse.Namespace) -> int:
+    return _give(args) if args.action == "run" else _score(args)
+
+
+def _give(args: argparse.Namespace) -> int:
+    from sonify.cli.keys import keyboard
+    from sonify.experiments.dichotic import schedule
+    from sonify.experiments.markers import Markers
+    from sonify.experiments.response_log import ResponseLog
+    from sonify.experiments.session import Session
+    from sonify.experiments.stage import Stage
+    from sonify.experiments.stimuli import events_path
+
+    path = args.responses or args.output or Path(time.strftime("dichotic-%Y%m%d-%H%M%S.csv"))
+    changes = options.changes(args, [*protocol_flags("dichotic"), "answers", "practice"])
+    log = ResponseLog(path, args.preset, changes)
+    cues = schedule(log.settings).cues
+    remaining = log.remaining(cues)
+    has_keys = bool(sys.stdin and sys.stdin.isatty())
+    if log.settings.answers and not has_keys:
+        raise SonifyError(
+            "The answers are keys, and the input is not a terminal. Run the test in one, or add "
+            "--answers 0 for passive listening."
+        )
+    if log.settings.headphone_check and not has_keys:
+        print("warning: No headphone check, as the input is not a terminal.", file=sys.stderr)
+    try:
+        with (
+            Markers(args.lsl_out, args.osc_out) as markers,
+            Stage(log.settings, args.device, args.outputs, args.asio) as stage,
+            keyboard() as key,
+            log,
+        ):
+            session = Session(log, stage, markers, key if has_keys else None, _say)
+            session.run(cues, remaining)
+    except KeyboardInterrupt:
+        print(
+            f"\nStopped. Every answer is kept. To resume: sonify dichotic run {path}",
+            file=sys.stderr,
+        )
+        return 130
+    print(f"\nFinished. Responses: {path}. Event table: {events_path(path)}.")
+    if log.settings.answers:
+        print(f"Score it with: sonify dichotic score {path}")
+    return 0
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)
+
+
+def _score(args: argparse.Namespace) -> int:
+    from sonify.experiments.laterality import dichotic_score
+
+    total = dichotic_score(args.responses, confidence=args.confidence)
+    if args.json:
+        print_json(total)
+        return 0
+    counts = ("trials", "right", "left", "correct", "wrong", "unanswered")
+    rows = [["block", *counts, "R - L", "LI", f"{100 * args.confidence:g}% interval"]]
+    blocks = total.blocks if len(total.blocks) > 1 else {}
+    for name, score in [*blocks.items(), ("all", total)]:
+        index = [f"{score.li:.1f}", "{:.1f} to {:.1f}".format(*score.ci)] if score.ci else ["-"] * 2
+        rows.append(
+            [name, *(getattr(score, key) for key in counts), f"{score.difference:+}", *index]
+        )
+    print_table(rows)
+    print()
+    for name, score in blocks.items():
+        print(f"{name}: {score.conclusion}")
+    print(("all: " if blocks else "") + total.conclusion)
+    return 0

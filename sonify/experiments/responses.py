@@ -1,0 +1,136 @@
+"""Reading the answers of a dichotic test, from sonify's log or a table typed by hand."""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from sonify.eeg.tables import Table, read_table
+from sonify.sidecar import read_sidecar
+from synth.errors import SonifyError, listing
+from synth.schema import fold, without_version
+from synth.sources.syllables import SYLLABLES
+
+log = logging.getLogger(__name__)
+
+_HEADINGS = {
+    "left": ("left", "left_ear"),
+    "right": ("right", "right_ear"),
+    "response": ("response", "response1", "response_1", "answer"),
+    "response2": ("response2", "response_2"),
+}
+_NO_ANSWER = ("", "n/a", "na", "nan", "none", "null", "#n/a", "no answer", "no response")
+_WORD = re.compile(r"[^\W_]+")
+
+
+@dataclass(frozen=True)
+class Trial:
+    row: int  # in the table, from 0
+    block: str
+    left: str
+    right: str
+    answers: tuple[str, ...]
+
+    @property
+    def reports(self) -> list[str]:
+        """Each answer's class: left, right, correct or wrong."""
+        if self.left == self.right:
+            return ["correct" if answer == self.left else "wrong" for answer in self.answers]
+        ears = {self.left: "left", self.right: "right"}
+        return [ears.get(answer, "wrong") for answer in self.answers]
+
+
+def read_responses(path: str | Path) -> tuple[Table, list[Trial]]:
+    """The table and its trials, without those of a block named `practice`."""
+    expected = [name.replace("_", " ") for names in _HEADINGS.values() for name in names]
+    table = read_table(path, expect=expected)
+    column = _columns(table)
+    trials, block = [], ""
+    for number, row in enumerate(table.rows):
+        where = f"{path}, line {table.lines[number]}"
+        if row.get("version"):
+            without_version({"version": row["version"]}, where)
+        # A block's name is often typed only once, on its first row.
+        block = row.get("block") or block
+        left, right, *answers = (_words(row.get(column.get(name, ""), "")) for name in _HEADINGS)
+        if block.casefold() == "practice" or not any([left, right, *answers]):
+            continue
+        for ear, words in (("left", left), ("right", right)):
+            if len(words) != 1:
+                raise SonifyError(f"{where}: {ear} '{row[column[ear]]}' is not one syllable.")
+        said = tuple(dict.fromkeys(word for words in answers for word in words))
+        if len(said) > 2:
+            raise SonifyError(f"{where}: '{' '.join(said)}' is more than two answers.")
+        trials.append(Trial(number, "" if block == "n/a" else block, left[0], right[0], said))
+    _check_syllables(table, trials)
+    return table, trials
+
+
+def report_classes(path: str | Path) -> dict[int, str]:
+    """The class of each answered trial's first answer, by `trial`, or else by row from 1."""
+    table, trials = read_responses(path)
+    classes, lines = {}, dict[float, int]()
+    for place, trial in enumerate(trials, 1):
+        number = table.number(trial.row, "trial") if "trial" in table.columns else float(place)
+        line = table.lines[trial.row]
+        if not number.is_integer() or lines.setdefault(number, line) != line:
+            raise SonifyError(
+                f"{path}, line {line}: trial {number:g} is not a whole number that no other row "
+                "has. Number the trials as the event table does."
+            )
+        if trial.answers:
+            classes[int(number)] = trial.reports[0]
+    return classes
+
+
+def _columns(table: Table) -> dict[str, str]:
+    """The table's own heading for each of `_HEADINGS` that it has."""
+    own = {fold(name): name for name in table.columns}
+    column = {
+        name: own[spelling]
+        for name, spellings in _HEADINGS.items()
+        for spelling in reversed(spellings)
+        if spelling in own
+    }
+    if missing := [name for name in ("left", "right", "response") if name not in column]:
+        raise SonifyError(
+            f"{table.path} has no column '{missing[0]}' (it has {listing(table.columns, 12)}). "
+            "A table of responses has left, right and response, with a syllable in each."
+        )
+    return column
+
+
+def _words(cell: str) -> list[str]:
+    """The syllables in a cell such as `Ba`, `/ba/` or `ba, da`. A lone `-` or `?` has none."""
+    text = cell.strip().casefold()
+    return [] if text in _NO_ANSWER else _WORD.findall(text)
+
+
+def _check_syllables(table: Table, trials: list[Trial]) -> None:
+    played = Counter(name for trial in trials for name in (trial.left, trial.right))
+    standard = SYLLABLES.keys() & played
+    known = dict.fromkeys([*(SYLLABLES if standard else ()), *played, *_offered(table.path)])
+    for trial in trials:
+        where = f"{table.path}, line {table.lines[trial.row]}"
+        for answer in trial.answers:
+            if answer not in known:
+                raise SonifyError(
+                    f"{where}: the response '{answer}' is not one of {listing(known)}. Write the "
+                    "syllable that was reported, or leave the cell empty if there was none."
+                )
+        for name in (trial.left, trial.right):
+            if (
+                standard
+                and len(played) - len(standard) < 3
+                and name not in SYLLABLES
+                and played[name] == 1
+            ):
+                log.warning("%s: '%s' is played nowhere else. Is it mistyped?", where, name)
+
+
+def _offered(path: Path) -> list[str]:
+    """The syllables that had a key, since an unfinished log may not have played them all."""
+    settings = read_sidecar(path.with_suffix(".json")).get("settings")
+    names = settings.get("syllable_names") if isinstance(settings, dict) else None
+    return [str(name).casefold() for name in names] if isinstance(names, list) else []
