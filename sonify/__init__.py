@@ -15,6 +15,7 @@ _HOMES = {
     "read": "sonify.eeg.reading",
     "simulate": "sonify.eeg.simulation",
     "render": "sonify.rendering",
+    "play": "sonify.live.session",
     "make_listening_test": "sonify.experiments.listening.making",
     "ListeningSession": "sonify.experiments.listening.session",
     "score_listening_test": "sonify.experiments.listening.scoring",

@@ -18,8 +18,6 @@ from sonify.settings import Settings
 from sonify.sonification import Sonification
 from synth.errors import SonifyError
 
-Extra = tuple[Path, str, Callable[[Sonification, Path], None]]  # folder, suffix, writer
-
 
 class Outcome(NamedTuple):
     source: Path
@@ -37,10 +35,10 @@ def render_all(
     jobs: int = 1,
     common_scale: bool = False,
     controls: Path | None = None,
-    extras: Sequence[Extra] = (),
+    report: Path | None = None,
 ) -> Iterator[Outcome]:
     """Render each source into `folder`. A result is the file and its strongest electrodes."""
-    for place in (folder, controls, *(extra[0] for extra in extras)):
+    for place in (folder, controls, report):
         if place:
             place.mkdir(parents=True, exist_ok=True)
     stems = dict(zip(sources, _distinct_stems(sources), strict=True))
@@ -53,7 +51,7 @@ def render_all(
             if ceilings:
                 within = settings.normalise == "within"
                 settings = replace(settings, ceiling=ceilings if within else max(ceilings.values()))
-        task = partial(_render, stems, folder, controls, extras)
+        task = partial(_render, stems, folder, controls, report)
         yield from run(partial(_attempt, task, settings, reading), sources)
 
 
@@ -120,7 +118,7 @@ def _render(
     stems: dict[Path, str],
     folder: Path,
     controls: Path | None,
-    extras: Sequence[Extra],
+    report: Path | None,
     settings: Settings,
     reading: dict[str, Any],
     source: Path,
@@ -131,7 +129,7 @@ def _render(
         folder / f"{stem}.wav",
         preset=settings,
         controls=controls / f"{stem}_controls.csv" if controls else None,
-        extras=[(place / f"{stem}{suffix}", write) for place, suffix, write in extras],
+        report=report / f"{stem}.html" if report else None,
         **reading,
     )
     return result.path, result.strongest

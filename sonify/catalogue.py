@@ -12,7 +12,7 @@ from synth.space.layout import Layout, read_layout
 _PACKAGE = Path(__file__).parent
 # A wheel holds the YAML inside the package, a checkout beside it.
 _HOME = _PACKAGE if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent
-_FILE_SETTINGS = ("layout", "hrtf")
+_FILE_SETTINGS = ("layout", "hrtf", "cue")
 _MOST_BASES = 8
 
 

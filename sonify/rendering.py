@@ -1,26 +1,21 @@
 """Rendering a recording to a sound file."""
 
-import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
-from sonify.catalogue import built_in
 from sonify.eeg.reading import read
 from sonify.frontend.controls import Controls
 from sonify.settings import Settings, load_settings
 from sonify.sidecar import read_sidecar, sidecar_path, write_sidecar
-from sonify.sonification import Sonification
+from sonify.sonification import Sonification, stored
 from synth.engine import Engine
 from synth.files import Outputs
 from synth.outputs.wav import WavWriter, require_wav_name, write_blocks
-
-log = logging.getLogger(__name__)
 
 Progress = Callable[[float], None]
 READING_OPTIONS = ("fs", "names", "montage", "stream", "events")
@@ -58,14 +53,15 @@ def render(
     preset: str | Path | Settings = "spatial",
     controls: str | Path | None = None,
     progress: Progress | None = None,
-    extras: Sequence[tuple[str | Path, Callable[[Sonification, Path], None]]] = (),
+    report: str | Path | None = None,
     **settings: Any,
 ) -> Render:
     """Sonify a path, an MNE `Raw`, a `Recording`, or an array of microvolts (channels, samples).
 
     `output` is a WAV file, which gets a JSON sidecar; without it, use the result's `audio()`.
-    `controls` is a CSV file for the control values. Further keywords are the options of `read`,
-    or settings such as `freq=40` and `layout="binaural"`. `progress` is called with 0 to 1.
+    `controls` is a CSV file for the control values, and `report` an HTML page. Further keywords
+    are the options of `read`, or settings such as `freq=40` and `layout="binaural"`. `progress`
+    is called with 0 to 1.
     """
     reading = reading_options(preset, settings)
     chosen = load_settings(preset, {k: v for k, v in settings.items() if k not in READING_OPTIONS})
@@ -74,8 +70,6 @@ def render(
     if sound:
         require_wav_name(sound)
     recording = read(source, **reading)
-    for note in recording.notes:
-        log.warning("%s", note)
     sonification = Sonification.of(recording, chosen, lambda done: tell(done * _ANALYSIS_SHARE))
     engine = sonification.engine()
 
@@ -84,14 +78,16 @@ def render(
     with Outputs([*sonification.inputs, *presets]) as outputs:
         paths = (outputs.stage(sound), outputs.stage(sidecar_path(sound))) if sound else None
         table = outputs.stage(controls) if controls else None
-        staged = [(outputs.stage(path), write) for path, write in extras]
+        page = outputs.stage(report) if report else None
         if paths:
             _write_sound(sonification, engine, paths[0], tell)
             describe(paths[1], sonification, engine, reading)
         if table:
             sonification.controls.write_csv(table)
-        for path, write in staged:
-            write(sonification, path)
+        if page:
+            from sonify.web.report import write_report
+
+            write_report(sonification, page)
     tell(1.0)
     labels = engine.scene.labels
     return Render(sound, labels, chosen.sample_rate, chosen, sonification.controls, sonification)
@@ -99,8 +95,8 @@ def render(
 
 def reading_options(preset: str | Path | Settings, given: dict[str, Any]) -> dict[str, Any]:
     """How to read the recording: as `given`, or else as a sidecar says that it was read before."""
-    stored = {} if isinstance(preset, Settings) else read_sidecar(Path(preset)).get("reading")
-    both = (stored if isinstance(stored, dict) else {}) | {
+    before = {} if isinstance(preset, Settings) else read_sidecar(Path(preset)).get("reading")
+    both = (before if isinstance(before, dict) else {}) | {
         key: value for key, value in given.items() if value is not None
     }
     return {key: both[key] for key in READING_OPTIONS if key in both}
@@ -127,13 +123,10 @@ def describe(
     path: Path, sonification: Sonification, engine: Engine, reading: dict[str, Any]
 ) -> None:
     recording, controls = sonification.recording, sonification.controls
-    settings, layout = sonification.settings, sonification.layout
-    # A user's room is stored whole, so that the sidecar outlives its file.
-    shipped = settings.layout is None or str(settings.layout).casefold() in built_in("layouts")
     write_sidecar(
         path,
         engine.scene.labels,
-        replace(settings, layout=layout.name if shipped else layout),
+        stored(sonification.settings, sonification.layout),
         recording={
             "name": recording.name,
             "format": recording.format,
@@ -141,7 +134,7 @@ def describe(
             "sample_rate": float(recording.sample_rate),
             "duration": float(recording.duration),
         },
-        reading={key: _plain(value) for key, value in reading.items()},
+        reading=reading,
         electrodes=controls.names,
         strongest=controls.strongest,
         ceilings=dict(zip(controls.names, controls.ceilings.tolist(), strict=True)),
@@ -152,7 +145,3 @@ def describe(
         headroom_db=round(20 * math.log10(engine.headroom), 2),
         limited_db=round(20 * math.log10(engine.limiter.lowest_gain), 2),
     )
-
-
-def _plain(value: Any) -> Any:
-    return str(value) if isinstance(value, Path) else np.asarray(value).tolist()

@@ -1,6 +1,6 @@
 """The settings of a sonification: one schema for presets, `--set`, OSC and the web page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -20,6 +20,16 @@ BANDS = {
     "gamma": (30.0, 45.0),
 }
 
+# Settings by what a change to them touches.
+UNIT = ("feature", "magnitude")
+MEASURE = (
+    *UNIT,
+    *"freq band window window_shape bin harmonics neighbours mains reference".split(),
+)
+SCALE = tuple("hop normalise ceiling percentile significance full_snr gate".split())
+EXCERPT = ("start", "stop", "event", "trial", "average")
+FIXED = (*EXCERPT, *"channels voices cue layout hrtf sample_rate bits".split())
+
 Hertz = Annotated[float, Meta(gt=0, le=50_000)]
 Seconds = Annotated[float, Meta(ge=0, le=MAX_DURATION)]
 _Offset = Annotated[float, Meta(ge=-3600, le=3600)]
@@ -27,6 +37,7 @@ _Rate = Annotated[float, Meta(ge=0.1, le=4000)]
 _Level = Annotated[float, Meta(ge=-120, le=0)]
 _Bins = Annotated[int, Meta(ge=1, le=100)]
 _Ceiling = Annotated[float, Meta(gt=0)]
+_Balance = Annotated[float, Meta(ge=-1, le=1)]
 _Names = Annotated[tuple[str, ...], Meta(max_length=1024)]
 
 
@@ -64,6 +75,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     percentile: Annotated[float, Meta(ge=50, le=100)] = 98.0
     significance: Annotated[float, Meta(ge=1e-9, le=0.5)] = 0.05
     full_snr: Annotated[float, Meta(ge=2, le=1e6)] = 30.0
+    memory: Annotated[float, Meta(ge=1, le=3600)] = 20.0
 
     # Sound
     voices: Literal["electrodes", "asymmetry"] = "electrodes"
@@ -72,6 +84,11 @@ class Settings(Struct, frozen=True, kw_only=True):
     gate: Annotated[float, Meta(ge=0, lt=1)] = 0.0
     brightness: Annotated[float, Meta(ge=0, le=1)] = 0.5
     gain: _Level = -6.0
+
+    # Feedback
+    thresholds: tuple[_Balance, _Balance] | None = None
+    cue: Annotated[float, Meta(ge=20, le=7000)] | str = 880.0
+    cue_gap: Annotated[float, Meta(ge=0.1, le=3600)] = 1.0
 
     # Output
     layout: str | Layout | None = None
@@ -83,7 +100,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.stop is not None and self.stop <= self.start:
             raise SonifyError(f"stop ({self.stop:g} s) must come after start ({self.start:g} s).")
-        for name, pair in (("band", self.band_hz), ("trial", self.trial)):
+        pairs = {"band": self.band_hz, "trial": self.trial, "thresholds": self.thresholds}
+        for name, pair in pairs.items():
             if pair and pair[0] >= pair[1]:
                 raise SonifyError(f"{name} = {pair[0]:g}, {pair[1]:g} must go from low to high.")
         if self.neighbours[0] > self.neighbours[1]:
@@ -93,12 +111,17 @@ class Settings(Struct, frozen=True, kw_only=True):
                 f"normalise = absolute needs feature = snr, not {self.feature}. For a fixed scale "
                 "in power, use normalise = across with a number as the ceiling."
             )
+        if self.thresholds and self.voices != "asymmetry":
+            raise SonifyError("thresholds need voices = asymmetry. Or set thresholds = none.")
         if (self.average or self.trial) and not self.event:
             raise SonifyError("average and trial need an event: add --event CODE.")
 
     @property
     def band_hz(self) -> tuple[float, float]:
         return BANDS[self.band] if isinstance(self.band, str) else self.band
+
+    def only(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
 
 
 def load_settings(preset: str | Path | Settings, changes: Mapping[str, Any]) -> Settings:

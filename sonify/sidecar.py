@@ -33,6 +33,11 @@ def read_sidecar(path: Path) -> dict[str, Any]:
     return document if "sonify" in document else {}
 
 
+def plain(value: object) -> object:
+    """For JSON: arrays as lists, and paths as text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def write_sidecar(
     path: Path, channels: Sequence[str], settings: msgspec.Struct, **details: Any
 ) -> None:
@@ -43,5 +48,5 @@ def write_sidecar(
         "settings": settings,
         **details,
     }
-    text = json.dumps(msgspec.to_builtins(document), indent=2, allow_nan=False)
+    text = json.dumps(msgspec.to_builtins(document, enc_hook=plain), indent=2, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")

@@ -1,5 +1,6 @@
 """A recording, its settings and its control values: everything needed to make the sound."""
 
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Self
 import numpy as np
 from msgspec.structs import replace
 
-from sonify.catalogue import load_layout
+from sonify.catalogue import built_in, load_layout
 from sonify.eeg.electrodes import standard_name
 from sonify.eeg.recording import Recording
 from sonify.frontend.controls import Controls, analyse, report_silenced
@@ -18,6 +19,8 @@ from sonify.settings import Settings
 from synth.engine import Engine, Scene
 from synth.errors import SonifyError
 from synth.space.layout import Layout
+
+log = logging.getLogger(__name__)
 
 DEFAULT_LAYOUT = "studio15"
 
@@ -32,6 +35,12 @@ def resolve_layout(settings: Settings) -> Layout:
         for s in layout.speakers
     )
     return replace(layout, speakers=speakers)
+
+
+def stored(settings: Settings, layout: Layout) -> Settings:
+    """The settings for a sidecar. A user's room is held whole, so that it outlives its file."""
+    shipped = settings.layout is None or str(settings.layout).casefold() in built_in("layouts")
+    return replace(settings, layout=layout.name if shipped else layout)
 
 
 def make_scene(voices: Voices, layout: Layout, settings: Settings) -> Scene:
@@ -54,6 +63,8 @@ class Sonification:
         progress: Callable[[float], None] | None = None,
     ) -> Self:
         """Analyse a recording, and warn of whatever is left out or silenced."""
+        for note in recording.notes:
+            log.warning("%s", note)
         layout = resolve_layout(settings)
         selection = select(recording.channels, settings, layout, recording.name)
         controls = analyse(recording, settings, selection, progress)
@@ -71,7 +82,7 @@ class Sonification:
     @property
     def inputs(self) -> list[Path]:
         """The files that it was made from."""
-        named = (self.settings.layout, self.settings.hrtf)
+        named = (self.settings.layout, self.settings.hrtf, self.settings.cue)
         return [*self.recording.files, *(Path(name) for name in named if isinstance(name, str))]
 
     def engine(self) -> Engine:

@@ -50,9 +50,12 @@ class Engine:
     def feed(self, knots: Knots) -> None:
         self.pulses.feed(knots.times, knots.rate, knots.gain * self.headroom)
 
-    def process(self, frames: int) -> np.ndarray:
-        """The next block (frames, outputs), `limiter.latency` frames late."""
-        return self.limiter.process(self._renderer.process(self.pulses.render(frames)))
+    def process(self, frames: int, extra: np.ndarray | None = None) -> np.ndarray:
+        """The next block (frames, outputs), `limiter.latency` frames late, with `extra` added."""
+        block = self._renderer.process(self.pulses.render(frames))
+        if extra is not None:
+            block[: len(extra)] += extra
+        return self.limiter.process(block)
 
     def run(self, knots: Iterable[Knots], frames: int, block: int = 0) -> Iterator[np.ndarray]:
         """`frames` frames in blocks, with the limiter's delay taken out."""

@@ -31,9 +31,7 @@ def print_json(value: object) -> None:
     """Strict JSON: NaN becomes null, and arrays become lists."""
     import msgspec
 
-    encoded = msgspec.json.encode(value, enc_hook=_plain)
+    from sonify.sidecar import plain
+
+    encoded = msgspec.json.encode(value, enc_hook=plain)
     print(json.dumps(json.loads(encoded), indent=2))
-
-
-def _plain(value: object) -> object:
-    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,7 +1,7 @@
 """Options that several commands share, so that one idea has one name."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from synth.errors import SonifyError
@@ -60,9 +60,13 @@ def add_sound(parser: argparse.ArgumentParser) -> None:
     add_preset(parser, "spatial")
     add = parser.add_argument
     add("--freq", metavar="HZ", help="the stimulus frequency")
+    add_layout(add)
+    add("--bits", metavar="N", help="16 or 24 for an integer WAV (default: 32, float)")
+
+
+def add_layout(add: Callable[..., object]) -> None:
     add("--layout", metavar="L", help="a layout's name (see `sonify layouts`) or file")
     add("--hrtf", metavar="SOFA", help="a measured head, for the binaural layout")
-    add("--bits", metavar="N", help="16 or 24 for an integer WAV (default: 32, float)")
 
 
 def add_sonification(parser: argparse.ArgumentParser) -> None:
@@ -91,6 +95,10 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sound device").add_argument
     add("--device", metavar="D", help="part of its name, or its number (see `sonify devices`)")
     add("--outputs", type=_outputs, metavar="1,2,5-8", help="the device output for each channel")
+    add_asio(add)
+
+
+def add_asio(add: Callable[..., object]) -> None:
     add("--asio", action="store_true", help="use ASIO drivers (Windows)")
 
 

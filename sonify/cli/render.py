@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("recordings", nargs="+", type=Path, metavar="REC", help="files, or a folder of them")
     add("-o", "--output", required=True, metavar="OUT.wav", help="for several files, a folder")
     add("--controls", type=Path, metavar="OUT.csv", help="also write the control values")
+    add("--report", type=Path, metavar="OUT.html", help="also write a page that plays and shows it")
     options.add_json(parser)
     options.add_sonification(parser)
     add = parser.add_argument_group("several recordings").add_argument
@@ -51,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
                 output,
                 preset=args.preset,
                 controls=args.controls,
+                report=args.report,
                 progress=progress,
                 **options.sonification_changes(args) | reading,
             )
@@ -59,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
     from sonify.batch import render_all
 
-    for place in (output, args.controls):
+    for place in (output, args.controls, args.report):
         if place and not place.is_dir() and place.suffix.lower() in (".wav", ".csv", ".html"):
             raise SonifyError(f"There are {len(sources)} recordings, so {place} must be a folder.")
     if args.jobs < 1:
@@ -73,6 +75,7 @@ def run(args: argparse.Namespace) -> int:
         jobs=args.jobs,
         common_scale=args.common_scale,
         controls=args.controls,
+        report=args.report,
     ):
         for warning in warnings:
             print(f"warning: {source.name}: {warning}", file=sys.stderr)

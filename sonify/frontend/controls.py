@@ -2,13 +2,13 @@
 
 import csv
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from sonify.eeg.recording import Recording
+from sonify.eeg.recording import Event, Recording
 from sonify.frontend.features import Features, Frames, choose_bins
 from sonify.frontend.normalise import fixed_ceilings, normalise, peaks, shared
 from sonify.frontend.screen import Screen
@@ -41,6 +41,7 @@ class Controls:
     times: np.ndarray  # (frames,) window centres, in the segments' recording time
     values: np.ndarray  # (frames, electrodes) 0..1, NaN where silenced
     segments: list[Segment]
+    spans: list[Span]  # the samples that were analysed
     ceilings: np.ndarray  # (electrodes,) the feature values that map to 1
     peaks: np.ndarray  # (electrodes,) each one's highest feature value, artefacts aside
 
@@ -52,6 +53,16 @@ class Controls:
     @property
     def audio_times(self) -> np.ndarray:
         return np.concatenate([self.times[s.rows] - s.start + s.onset for s in self.segments])
+
+    def audio_events(self, events: Iterable[Event]) -> list[Event]:
+        """The recording's events that fall in a segment, with their onsets in the audio."""
+        ordered = sorted(events, key=lambda event: event.onset)
+        onsets = np.array([event.onset for event in ordered]) + 1e-6
+        return [
+            replace(event, onset=max(event.onset - s.start, 0) + s.onset)
+            for s in self.segments
+            for event in ordered[slice(*onsets.searchsorted([s.start, s.start + s.duration]))]
+        ]
 
     @property
     def strongest(self) -> list[str]:
@@ -80,11 +91,12 @@ def analyse(
     settings: Settings,
     selection: Selection,
     progress: Callable[[float], None] | None = None,
+    spans: list[Span] | None = None,
 ) -> Controls:
-    """The control values of everything that the settings ask to hear."""
+    """The control values of `spans`, or else of everything that the settings ask to hear."""
     fs = recording.sample_rate
     bins = choose_bins(settings, fs)
-    spans = choose_spans(recording, settings, bins.length)
+    spans = spans or choose_spans(recording, settings, bins.length)
     total = sum(span.stop - span.start for span in spans)
     if total / max(1, settings.hop * fs) * len(selection.picks) > _MAX_VALUES:
         raise SonifyError(
@@ -133,7 +145,7 @@ def analyse(
         own = peaks(frames, settings, robust=False) if settings.ceiling == "max" else highest
         ceilings = shared(own, settings)
     values = normalise(frames, ceilings, settings, bins)
-    return Controls(selection.names, frames.times, values, segments, ceilings, highest)
+    return Controls(selection.names, frames.times, values, segments, spans, ceilings, highest)
 
 
 def _centred(trial: np.ndarray) -> np.ndarray:

@@ -31,22 +31,23 @@ class Voices:
         """Hertz and linear gain (frames, sources), from values (frames, electrodes)."""
         shares: np.ndarray | float = 1.0
         if self.moving:
-            values, shares = self._along_arc(values)
+            strength, balance = self.asymmetry(values)
+            place = (1 + balance[:, None]) / 2 * (len(_ARC) - 1)
+            shares = np.maximum(0, 1 - np.abs(place - np.arange(len(_ARC))))
+            values = np.repeat(strength[:, None], len(_ARC), axis=1)
         heard = values >= settings.gate  # false for NaN
         values = np.where(heard, values, 0).astype(float)
         (slow, fast), (soft, loud) = settings.rate_range, settings.gain_range
         decibels = settings.gain + soft + (loud - soft) * values
         return slow + (fast - slow) * values, np.exp(decibels * (np.log(10) / 20)) * heard * shares
 
-    def _along_arc(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean value of the usable pairs, placed by (right - left) / (right + left)."""
+    def asymmetry(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Per frame, the usable pairs' mean value, and their (right - left) / (right + left)."""
         pairs = np.stack([values[:, self._left], values[:, self._right]])
         usable = np.isfinite(pairs).all(axis=0)
         left, right = np.where(usable, pairs, 0).sum(axis=2)
         mean = (left + right) / np.where(usable.any(axis=1), 2 * usable.sum(axis=1), np.nan)
-        place = (1 + (right - left) / (right + left + 1e-12)) / 2 * (len(_ARC) - 1)
-        shares = np.maximum(0, 1 - np.abs(place[:, None] - np.arange(len(_ARC))))
-        return np.repeat(mean[:, None], len(_ARC), axis=1), shares
+        return mean, (right - left) / (right + left + 1e-12)
 
 
 def _mirror_pairs(electrodes: Sequence[Source]) -> tuple[list[int], list[int]]:
@@ -75,26 +76,17 @@ class Score:
             fade = min(FADE, (stop - start) / 3)
             corners += [start, start + fade, stop - fade, stop]
             held += [segment.rows.start] * 2 + [segment.rows.stop - 1] * 2
-        self._envelope = np.array(corners), np.tile([0.0, 1, 1, 0], len(controls.segments))
         times = np.concatenate([controls.audio_times, corners, [0, controls.duration + 1]])
         rows = np.concatenate([np.arange(len(controls.times)), held, [0, held[-1]]])
         self.times, first = np.unique(times.round(9), return_index=True)
-        self._rows = rows[first].astype(np.intp)
-
-    def values_at(self, time: float) -> np.ndarray:
-        """The values (electrodes,) in force at a time in the audio."""
-        index = min(int(self.times.searchsorted(time)), len(self.times) - 1)
-        return self._controls.values[self._rows[index]]
-
-    def knots(self, part: slice, voices: Voices, settings: Settings) -> Knots:
-        """The knots at `times[part]`."""
-        rate, gain = voices.map(self._controls.values[self._rows[part]], settings)
-        envelope = np.interp(self.times[part], *self._envelope)
-        return Knots(self.times[part], rate, gain * envelope[:, None])
+        self.rows = rows[first].astype(np.intp)  # of the controls, one for each of `times`
+        self.envelope = np.interp(self.times, corners, [0, 1, 1, 0] * len(controls.segments))
 
     def stream(self, voices: Voices, settings: Settings) -> Iterator[Knots]:
         """All the knots, in pieces of some thousands of pulses."""
         pulses_per_knot = max(settings.rate_range) * settings.hop * len(voices.sources)
         step = max(1, int(40_000 / max(pulses_per_knot, len(voices.sources))))
         for first in range(0, len(self.times), step):
-            yield self.knots(slice(first, first + step), voices, settings)
+            part = slice(first, first + step)
+            rate, gain = voices.map(self._controls.values[self.rows[part]], settings)
+            yield Knots(self.times[part], rate, gain * self.envelope[part, None])

@@ -25,6 +25,22 @@ class Selection:
     def names(self) -> list[str]:
         return [source.name for source in self.sources]
 
+    def referenced(
+        self, channels: Sequence[Channel], settings: Settings, where: str
+    ) -> "Selection":
+        """The same electrodes, with the reference that the settings name."""
+        playing = self.picks[: len(self.sources)]
+        if [name.casefold() for name in settings.reference] == ["average"]:
+            reference = [
+                index
+                for index, channel in enumerate(channels)
+                if not channel.ignored and (channel.direction or index in playing)
+            ]
+        else:
+            reference = find_channels(channels, settings.reference, where)
+        picks = list(dict.fromkeys([*playing, *reference]))
+        return Selection(self.sources, picks, [picks.index(index) for index in reference])
+
 
 def select(
     channels: Sequence[Channel], settings: Settings, layout: Layout, where: str
@@ -67,9 +83,6 @@ def select(
     if omitted:
         log.warning("Left out, as they have no loudspeaker of their own: %s.", listing(omitted))
 
-    if [name.casefold() for name in settings.reference] == ["average"]:
-        reference = [i for i in eeg if channels[i].direction or i in playing]
-    else:
-        reference = find_channels(channels, settings.reference, where)
-    picks = list(dict.fromkeys([*playing, *reference]))
-    return Selection(list(playing.values()), picks, [picks.index(index) for index in reference])
+    return Selection(list(playing.values()), list(playing), []).referenced(
+        channels, settings, where
+    )

@@ -9,6 +9,7 @@ from synth.errors import SonifyError, listing
 
 _SURROUND_MASKS = (0x3F, 0x60F, 0x63F)  # 5.1 with back or side surrounds, and 7.1
 _ALSA_ORDER = (1, 2, 5, 6, 3, 4, 7, 8)  # the rear pair comes before centre and LFE
+_MIXERS = ("default", "sysdefault", "pulse", "pipewire", "dmix")
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,11 @@ class Device:
     outputs: int
     sample_rate: int
     is_default: bool = False
+
+    @property
+    def is_mixer(self) -> bool:
+        """Linux's sound servers claim dozens of outputs, whatever is plugged in."""
+        return self.host_api == "ALSA" and self.name in _MIXERS
 
     def __str__(self) -> str:
         return f"{self.name} ({self.host_api})"
@@ -73,6 +79,16 @@ def find_device(wanted: str | int | None = None, asio: bool = False) -> Device:
         problem = "Several devices match" if matches else "No device matches"
         raise SonifyError(f"{problem} '{wanted}'. Give --device one of these numbers: {choices}.")
     return matches[0]
+
+
+def usable_rate(device: Device, wanted: int) -> int:
+    """`wanted` if the device can play at that rate, or else its own."""
+    sd = portaudio()
+    try:
+        sd.check_output_settings(device.index, channels=min(device.outputs, 2), samplerate=wanted)
+    except sd.PortAudioError:
+        return device.sample_rate
+    return wanted
 
 
 def route(

@@ -15,7 +15,8 @@ _STALL_SECONDS = 2.0
 class Playback:
     """A queue of at most `buffer` frames in front of a device. `outputs` count from 1.
 
-    Sound starts when the queue is first full, and again after it has run dry.
+    Sound starts when the queue is first full, and again after it has run dry. `buffer` may be
+    changed at any time, up to `capacity`.
     """
 
     def __init__(
@@ -35,7 +36,8 @@ class Playback:
         self.underruns = 0  # times that our queue ran dry
         self.lost = False
         self._outputs = list(outputs)
-        self._ring = rtmixer.RingBuffer(4 * len(outputs), 1 << (buffer - 1).bit_length())
+        self.capacity = 1 << (max(buffer, sample_rate // 2) - 1).bit_length()
+        self._ring = rtmixer.RingBuffer(4 * len(outputs), self.capacity)
         self._action: Any = None
         self._earlier_dropouts = 0
         self._nap = min(block / sample_rate / 8, 0.002)

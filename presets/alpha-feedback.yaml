@@ -1,0 +1,13 @@
+version: 1
+description: Which side has more alpha? One sound moves there, and a cue marks each threshold.
+base: spatial
+
+feature: band
+band: [9, 12]           # hertz, as in Pinneo and colleagues' closed loop
+voices: asymmetry       # one sound, placed by (right - left) / (right + left) of mirror pairs
+rate_range: [10, 80]    # faster with more alpha on both sides together
+gain_range: [-12, 0]
+
+thresholds: [-0.4, 0.4] # when live, crossing either plays the cue on that side
+cue: 880                # a tone in hertz, or a sound file
+cue_gap: 1.0            # the least seconds between two cues

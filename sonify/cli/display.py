@@ -1,0 +1,109 @@
+"""The terminal while a player runs: meters, a status line and keys."""
+
+import math
+import sys
+from contextlib import suppress
+from typing import Any
+
+from sonify.cli.keys import keyboard
+from sonify.live.player import Player
+from synth.errors import SonifyError
+
+_HELP = "space pause  +/- volume  p preset  left/right seek  f freeze  r reset  q quit"
+_EIGHTHS = " ▏▎▍▌▋▊▉█"
+_GAIN_STEP, _SEEK_STEP = 2.0, 5.0
+
+
+def attend(player: Player) -> None:
+    """Show the player and obey the keys, until it ends."""
+    about = player.describe()
+    print(
+        f"Playing {len(about['electrodes'])} electrodes of {about['source']} "
+        f"(layout: {about['layout']}, device: {about['device']}).",
+        file=sys.stderr,
+        flush=True,
+    )
+    if not sys.stderr.isatty():
+        player.wait()
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    with keyboard() as key, Live(console=console, auto_refresh=False, transient=True) as live:
+        while not player.wait(0):
+            state = player.state()
+            lines = screen(about, state, console.width, console.height - 2)
+            if not console.encoding.startswith("utf"):
+                lines = [
+                    line.translate(dict.fromkeys(map(ord, _EIGHTHS[1:]), "#")) for line in lines
+                ]
+            live.update(Text("\n".join(lines), no_wrap=True, overflow="crop"), refresh=True)
+            if command := key_command(key(0.08), about, state):
+                with suppress(SonifyError):  # such as a preset whose window is too long
+                    player.command(*command)
+
+
+def key_command(key: str | None, about: dict[str, Any], state: dict[str, Any]) -> tuple:
+    gain, presets = state["settings"]["gain"], about["presets"]
+    match key:
+        case " ":
+            return ("pause" if state["transport"] == "playing" else "play",)
+        case "+" | "=" | "up":
+            return "gain", min(gain + _GAIN_STEP, 0)
+        case "-" | "_" | "down":
+            return "gain", max(gain - _GAIN_STEP, -120)
+        case "p" | "P":
+            step = 1 if key == "p" else -1
+            return "preset", presets[(presets.index(state["preset"]) + step) % len(presets)]
+        case "left" | "right":
+            return "seek", max(0, state["position"] + _SEEK_STEP * (1 if key == "right" else -1))
+        case "f":
+            return "freeze", not state["frozen"]
+        case "r":
+            return ("reset",)
+        case "q":
+            return ("quit",)
+    return ()
+
+
+def screen(about: dict[str, Any], state: dict[str, Any], width: int, height: int) -> list[str]:
+    settings = state["settings"]
+    what = "band" if settings["feature"] == "band" else f"{settings['freq']:g} Hz"
+    place = _clock(state["position"])
+    place += f" / {_clock(about['duration'])}" if about["duration"] else ""
+    notes = [state["stream"]] * (state["stream"] != "file") + ["frozen"] * state["frozen"]
+    head = [state["transport"], place, what, state["preset"], f"{settings['gain']:g} dB", *notes]
+    foot = (
+        f"latency {state['latency'] * 1000:.0f} ms  underruns {state['underruns']} "
+        f"(device {state['device_underruns']})  load {state['load']:.0%}"
+    )
+    return ["  ".join(head), *_meters(about, state, width, max(1, height - 3)), foot, _HELP]
+
+
+def _meters(about: dict[str, Any], state: dict[str, Any], width: int, height: int) -> list[str]:
+    names = ["".join(filter(str.isprintable, item["name"]))[:8] for item in about["electrodes"]]
+    label = max(map(len, names))
+    columns = min(math.ceil(len(names) / min(height, 16)), max(1, width // (label + 4)))
+    length = max(1, min(40, width // columns - label - 3))
+    cells = []
+    for name, item, value in zip(names, about["electrodes"], state["values"], strict=True):
+        mark = "S" if item["name"] in state["soloed"] else "M" * (item["name"] in state["muted"])
+        full, part = divmod(round((value or 0) * length * 8), 8)
+        bar = "-" if value is None else _EIGHTHS[8] * full + _EIGHTHS[part].strip()
+        cells.append(f"{name:>{label}}{mark:1}{bar:<{length}}| ")
+    rows = math.ceil(len(cells) / columns)
+    return ["".join(cells[row::rows]) for row in range(min(rows, height))]
+
+
+def _clock(seconds: float) -> str:
+    return f"{int(seconds // 60)}:{int(seconds % 60):02}"
+
+
+def summary(player: Player) -> str:
+    state = player.state()
+    return (
+        f"Stopped at {state['position']:.1f} s. Latency {state['latency'] * 1000:.0f} ms, "
+        f"{state['underruns']} underruns (the device reported {state['device_underruns']})."
+    )

@@ -1,0 +1,75 @@
+import argparse
+import sys
+from contextlib import ExitStack, suppress
+
+from sonify.cli import options
+from sonify.cli.console import progress_bar
+
+WEB_PORT = 8765
+_OPTIONS = "device outputs asio buffer_ms duration loop paused record log_file osc_in osc_out"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "examples:\n"
+        "  sonify play recording.edf --freq 40 --loop\n"
+        "  sonify play lsl:MyAmp --freq 40 --layout studio15 --osc-in 9000 --record take.wav"
+    )
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help="a recording, lsl:NAME or osc:PORT")
+    add("--duration", type=float, metavar="S", help="stop after so many seconds")
+    add("--loop", action="store_true", help="repeat a file")
+    add("--paused", action="store_true", help="wait for a key, OSC or the web page to start")
+    add("--record", metavar="OUT.wav", help="save what is played")
+    add("--log-file", metavar="OUT.tsv", help="where alpha-feedback logs its threshold crossings")
+    add("--no-audio", action="store_true", help="use no sound device")
+    add("--buffer-ms", type=float, metavar="MS", help="sound queued in front of the device")
+    options.add_sonification(parser)
+    options.add_device(parser)
+    add = parser.add_argument_group("remote control").add_argument
+    add("--osc-in", metavar="PORT", help="take commands; HOST:PORT to hear other computers")
+    add("--osc-out", action="append", metavar="HOST:PORT", help="send the values; repeatable")
+    add(
+        "--osc-format",
+        action="append",
+        metavar="F",
+        help="sonify, adm, iem, spatgris or spat5; once, or once for each --osc-out",
+    )
+    add(
+        "--web",
+        nargs="?",
+        const=str(WEB_PORT),
+        metavar="PORT",
+        help=f"serve a control page (default port: {WEB_PORT}); HOST:PORT for other computers",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from sonify.cli.display import attend, summary
+    from sonify.live.session import play
+    from synth.osc import parse_address
+
+    web = None
+    if args.web:
+        from sonify.web.live import serve
+
+        web = ("127.0.0.1", 0) if args.web == "0" else parse_address(args.web, "--web")
+    sys.setswitchinterval(0.001)  # or a busy thread would keep a command waiting for 5 ms
+    keywords = options.given(args, [*_OPTIONS.split(), "osc_format"])
+    keywords |= options.sonification_changes(args) | options.reading(args)
+    with ExitStack() as stack:
+        with progress_bar("analysing") as progress:
+            session = play(
+                args.source,
+                preset=args.preset,
+                audio=not args.no_audio,
+                progress=progress,
+                **keywords,
+            )
+            player = stack.enter_context(session)
+        if web:
+            url = stack.enter_context(serve(player, web[1], web[0]))
+            print(f"The control page is at {url}", file=sys.stderr, flush=True)
+        with suppress(KeyboardInterrupt):
+            attend(player)
+    print(summary(player) + (f" Saved in {args.record}." if args.record else ""))

@@ -1,0 +1,1 @@
+"""Playing files and streams, steered while they sound."""

@@ -1,0 +1,52 @@
+"""What the player needs from a file or a stream."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sonify.eeg.recording import Channel, Event
+from sonify.frontend.selection import Selection
+from sonify.settings import Settings
+
+
+class Outlook(NamedTuple):
+    """Control values from a little before the playing position to as far as they are known."""
+
+    times: np.ndarray  # (knots,) positions in seconds, rising
+    values: np.ndarray  # (knots, electrodes) 0..1, NaN where silenced
+    envelope: np.ndarray  # (knots,) a gain for all electrodes, 0..1; the last is 0
+    glide: float  # seconds in which to reach these values from the ones before
+
+
+class Feed(Protocol):
+    name: str
+    sample_rate: float
+    channels: Sequence[Channel]
+    selection: Selection
+    duration: float | None  # None for a stream
+    events: Sequence[Event]  # with positions as their onsets
+
+    @property
+    def condition(self) -> str:
+        """`file` or `analysing`; for a stream `waiting`, `warming`, `live` or `stalled`."""
+
+    @property
+    def frozen(self) -> bool: ...
+
+    def check(self, settings: Settings) -> None:
+        """Raise if the settings cannot be played."""
+
+    def configure(self, settings: Settings) -> None: ...
+
+    def poll(self) -> bool:
+        """Take in what is new, and say whether that changes the outlook."""
+
+    def outlook(self, position: float, loop: bool) -> Outlook: ...
+
+    def source_time(self, position: float) -> float:
+        """The time in the recording, or the stamp of the stream's newest sample."""
+
+    def freeze(self, frozen: bool) -> None: ...
+
+    def reset(self) -> None: ...

@@ -1,0 +1,123 @@
+"""Steering a player over OSC, and reporting its state and the sender's mistakes."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+from sonify.eeg.streams.osc import EEG_ADDRESSES
+from sonify.live.player import Moment, Player
+from synth.errors import SonifyError
+from synth.osc import Address, Message, OscReceiver, OscSender
+
+log = logging.getLogger(__name__)
+
+MAX_MESSAGES_A_SECOND = 10_000
+_MOST_ERRORS_A_SECOND = 200
+_PREFIX = "/sonify/"
+# Ours, come back through a patch that echoes. To answer one would start an endless exchange.
+_OUTGOING = ("channel", "names", "values", "event", "state", "error")
+_DRIFTING = ("position", "load")
+
+
+class _Budget:
+    """Allows so many things in each second."""
+
+    def __init__(self, most: int, clock: Callable[[], float]) -> None:
+        self._most, self._clock = most, clock
+        self._since, self.used = clock(), 0
+
+    def take(self) -> bool:
+        if self._clock() - self._since >= 1:
+            self._since, self.used = self._clock(), 0
+        self.used += 1
+        return self.used <= self._most
+
+
+def state_messages(player: Player) -> dict[str, tuple[Any, ...]]:
+    """The values of `/sonify/state`, by label."""
+    state = player.state()
+    settings = state.pop("settings")
+    del state["values"], state["levels"], settings["layout"], settings["hrtf"], settings["cue"]
+    if isinstance(settings["ceiling"], dict):
+        settings["ceiling"] = list(settings["ceiling"].values())
+    return {
+        label: tuple(value) if isinstance(value, list | tuple) else (value,)
+        for label, value in (state | settings).items()
+        if value is not None
+    }
+
+
+class StateReporter:
+    """Sends each part of the state at the start, and again whenever it changes."""
+
+    def __init__(self, player: Player, sender: OscSender) -> None:
+        self._player, self._sender = player, sender
+        self._sent: dict[str, tuple[Any, ...]] = {}
+        self._next = 0.0
+
+    def __call__(self, moment: Moment) -> None:
+        state = state_messages(self._player)
+        if due := time.monotonic() >= self._next:
+            self._next = time.monotonic() + 0.25
+        for label, values in state.items():
+            if values != self._sent.get(label) and (due or label not in _DRIFTING):
+                self._sent[label] = values
+                self._sender.send("/sonify/state", label, *values)
+
+
+class OscControl:
+    """A handler for an `OscReceiver`. Answers go to our own targets, and back to the sender."""
+
+    def __init__(
+        self,
+        player: Player,
+        receiver: OscReceiver,
+        sender: OscSender,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._player, self._receiver, self._sender = player, receiver, sender
+        self._messages = _Budget(MAX_MESSAGES_A_SECOND, clock)
+        self._errors = _Budget(_MOST_ERRORS_A_SECOND, clock)
+        self._statuses, self._warnings = _Budget(20, clock), _Budget(1, clock)
+        self._has_eeg = bool(receiver.handlers)  # the port is shared with a stream
+
+    def __call__(self, message: Message, origin: Address) -> None:
+        if self._has_eeg and (message.address in EEG_ADDRESSES or message.address[:6] == "/muse/"):
+            return
+        try:
+            if self._messages.take():
+                self._obey(message, origin)
+            elif self._messages.used == MAX_MESSAGES_A_SECOND + 1:
+                raise SonifyError(f"Over {MAX_MESSAGES_A_SECOND:,} messages a second are dropped.")
+        except SonifyError as error:
+            where = message.address[:60] or "packet"
+            if self._warnings.take():
+                log.warning("OSC %s: %s", ascii(where)[1:-1], ascii(str(error))[1:-1])
+            if self._errors.take():
+                self._answer(origin, "/sonify/error", where, str(error)[:500])
+
+    def _obey(self, message: Message, origin: Address) -> None:
+        if message.problem:
+            raise SonifyError(f"It cannot be read: {message.problem}.")
+        if not message.address.startswith(_PREFIX):
+            raise SonifyError(f"Addresses begin with {_PREFIX}.")
+        name = message.address.removeprefix(_PREFIX)
+        if name == "status":
+            if self._statuses.take():
+                for label, values in state_messages(self._player).items():
+                    self._answer(origin, "/sonify/state", label, *values)
+        elif name.split("/")[0] not in _OUTGOING:
+            self._player.command(name, *map(_as_typed, message.values))
+
+    def _answer(self, origin: Address, address: str, *values: Any) -> None:
+        self._sender.send(address, *values)
+        if origin not in self._sender.targets:
+            self._receiver.reply(origin, address, *values)
+
+
+def _as_typed(value: Any) -> Any:
+    """Booleans as 0 and 1, and 40.018 as itself and not as the nearest 32-bit float."""
+    if isinstance(value, bool):
+        return int(value)
+    return float(f"{value:.7g}") if isinstance(value, float) else value

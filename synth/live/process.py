@@ -1,0 +1,110 @@
+"""Starting, steering and stopping the audio process."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from synth.errors import SonifyError
+from synth.live.mailbox import Mailbox
+from synth.live.plan import Plan
+from synth.live.worker import Setup, Status
+from synth.outputs.devices import Device
+
+PLAN_BYTES = 1 << 23
+# Ctrl-C is for the parent, which then lets the sound fade.
+_PROGRAM = (
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "from synth.live.worker import main; main()"
+)
+
+
+class AudioProcess:
+    """Call `find_device` if there is to be sound, then `open`. The first plan starts the clock.
+
+    The process ends when its parent does, however that happens.
+    """
+
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
+        )
+        assert self._process.stdin and self._process.stdout
+        self._requests, self._replies = self._process.stdin, self._process.stdout
+        self._folder = Path(tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", 2) else None))
+        self._plans: Mailbox[Plan] = Mailbox(self._folder / "plans", PLAN_BYTES)
+        self._reports: Mailbox[Status] = Mailbox(self._folder / "status", 1 << 16)
+        self.status = Status(0, 0, 0, 0, 0, np.zeros(0), np.zeros(101), None)
+        self.finished = False
+
+    def find_device(self, wanted: str | int | None, asio: bool, rate: int) -> tuple[Device, int]:
+        """The device, and the sample rate to use: `rate` if the device can play it."""
+        return self._ask(wanted, asio, rate)
+
+    def open(self, setup: Setup) -> float:
+        """Get ready to play. Returns the engine's headroom."""
+        headroom = self._ask(setup, self._folder)
+        self.status = self.status._replace(levels=np.zeros(len(setup.scene.labels)))
+        shutil.rmtree(self._folder, ignore_errors=True)  # Windows only allows it later
+        return headroom
+
+    def send(self, plan: Plan) -> None:
+        self._plans.put(plan)
+
+    def refresh(self) -> None:
+        """Bring `status` and `finished` up to date. Raises whatever stopped the sound."""
+        if self.finished:
+            return
+        self.status = self._reports.take() or self.status
+        if self._process.poll() is not None:
+            self.finished = True
+            self.status = self._reply() or self.status
+
+    def stop(self) -> None:
+        """Ask for a fade and an end."""
+        with suppress(OSError):
+            self._requests.close()
+
+    def _ask(self, *request: object) -> Any:
+        with suppress(OSError):
+            pickle.dump(request, self._requests)
+            self._requests.flush()
+        return self._reply()
+
+    def _reply(self) -> Any:
+        try:
+            reply = pickle.load(self._replies)
+        except EOFError:
+            reply = SonifyError(
+                f"The audio engine ended suddenly (status {self._process.wait()}). "
+                "Was the sound device unplugged, or its server stopped?"
+            )
+        if isinstance(reply, SonifyError):
+            raise reply
+        return reply
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.stop()
+        try:
+            self._process.wait(10)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._replies.close()
+        self._plans.close()
+        self._reports.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
