@@ -11,7 +11,7 @@ from sonify.analysis.epoching import Epochs, within
 from sonify.analysis.result import Result, Row
 from sonify.analysis.settings import AverageSettings
 from sonify.analysis.sides import hemispheres, mirror_pairs
-from sonify.analysis.steady import event_freq, steady_state
+from sonify.analysis.steady import event_freqs, steady_state
 from sonify.analysis.study import load, open_study
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def average(
     """
     study = open_study(source, responses, options)
     if preset is None:
-        steady = options.get("freq", any(map(event_freq, study.recording.events)))
+        steady = options.get("freq", any(map(event_freqs, study.recording.events)))
         preset = "steady-state" if steady and str(steady).casefold() != "none" else "evoked"
     settings = load(AverageSettings, "average", preset, options)
     epochs = study.epochs(settings)

@@ -140,7 +140,7 @@ def decode(
         best_by_chance=outcome.best_by_chance,
         f_ratio=scores.f_ratio(training.data, training.labels),
         weights={
-            f"{classes[a]} - {classes[b]}": (means[a] - means[b]) / variance
+            f"{classes[a]} minus {classes[b]}": (means[a] - means[b]) / variance
             for a, b in combinations(range(len(classes)), 2)
         },
         feature_times=grouping.times,
@@ -222,7 +222,8 @@ def _sample(
         size = min(Counter(labels[rows]).values())
         drawn = [rng.choice(np.flatnonzero(labels == c), size, False) for c in number.values()]
         rows = np.sort(np.concatenate(drawn))
-    data = epochs.data[np.ix_(rows, [epochs.names.index(name) for name in names])]
+    picks = np.array([epochs.names.index(name) for name in names])
+    data = epochs.data[np.ix_(rows, picks)]
     if not np.array_equal(times, epochs.times):
         data = make_interp_spline(epochs.times, data, 1, axis=2)(times.clip(*epochs.times[[0, -1]]))
     return _Sample(data, labels[rows], epochs.onsets[rows])

@@ -14,7 +14,7 @@ import numpy as np
 from sonify.analysis import scores
 from sonify.analysis.adaptive import UNKNOWN, Decision, OnlineDecoder
 from sonify.analysis.decoding import with_reports
-from sonify.analysis.markers import DECISION, EVENT_ADDRESS, Markers, open_markers
+from sonify.analysis.markers import DECISION, EVENT_ADDRESS, Markers, Reports, open_markers
 from sonify.analysis.result import Result, Row
 from sonify.analysis.settings import DecodeSettings
 from sonify.analysis.study import load, open_study
@@ -174,11 +174,11 @@ def _follow(
     named: Sequence[str],
     duration: float | None,
 ) -> Iterator[Decision]:
-    spelling = {key(name): name for name in named}
+    spelling, reports = {key(name): name for name in named}, Reports()
     end = time.monotonic() + (duration or np.inf)
     while time.monotonic() < end:
         block, stamps = stream.pull(_STEP)
-        for stamp, label in markers():
+        for stamp, label in [m for raw in markers() for m in reports.translate(*raw)]:
             if not named or key(label) in spelling or label == UNKNOWN:
                 decoder.mark(stamp, spelling.setdefault(key(label), label))
         yield from decoder.process(block[decoder.picks], stamps)

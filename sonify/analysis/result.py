@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from sonify import __version__
+from sonify.eeg.tables import read_table
 from synth.errors import SonifyError, listing
 from synth.files import Outputs, check_output
 from synth.schema import FORMAT_VERSION
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _PICTURES = (".png", ".svg", ".pdf")
+_ANSWERS = ("response", "response1", "answer")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -31,6 +33,17 @@ def check_outputs(paths: Iterable[str | Path]) -> None:
         if path.suffix.lower() not in known:
             raise SonifyError(f"{path}: an output's name must end in one of {listing(known)}.")
         check_output(path)
+        if path.suffix.lower() in _DELIMITERS and _holds_responses(path):
+            raise SonifyError(
+                f"{path} holds responses, and is never overwritten. Rename the output."
+            )
+
+
+def _holds_responses(path: Path) -> bool:
+    try:
+        return bool(set(_ANSWERS) & set(read_table(path, _ANSWERS).columns))
+    except SonifyError:  # no file, or no table
+        return False
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """The steady-state response of each electrode: its SNR, phase coherence and p-values."""
 
-import re
+from contextlib import suppress
 
 import numpy as np
 from scipy import stats
+from scipy.signal.windows import hann
 
 from sonify.analysis.epoching import Epochs
 from sonify.analysis.result import Row
@@ -18,24 +19,20 @@ from synth.text import parse_number
 MAX_FREQUENCIES = 64
 
 
-def event_freq(event: Event) -> float | None:
-    """The stimulus frequency in an event's `freq` column."""
-    try:
-        freq = parse_number(re.sub(r"(?i)\s*hz$", "", column(event, "freq")))
-    except ValueError:
-        return None
-    return freq if freq > 0 else None
+def event_freqs(event: Event) -> set[float]:
+    """The stimulus frequencies in an event's `freq` and `right_freq` columns."""
+    freqs = set()
+    for name in ("freq", "right_freq"):
+        with suppress(ValueError):
+            freqs.add(parse_number(column(event, name).casefold().removesuffix("hz")))
+    return {freq for freq in freqs if freq > 0}
 
 
 def steady_state(epochs: Epochs, settings: AverageSettings) -> list[Row]:
     """A row for each class, frequency and channel, from the part of the epoch after its zero."""
-    freqs = np.array(
-        [
-            (event_freq(event) if settings.freq == "events" else settings.freq) or np.nan
-            for event in epochs.events
-        ]
-    )
-    distinct = np.unique(freqs[np.isfinite(freqs)])
+    given = settings.freq
+    freqs = [{given} if isinstance(given, float) else event_freqs(e) for e in epochs.events]
+    distinct = sorted(set().union(*freqs))
     if not 0 < len(distinct) <= MAX_FREQUENCIES:
         raise SonifyError(
             f"The events' 'freq' column has {len(distinct)} frequencies, and 1 to "
@@ -44,8 +41,8 @@ def steady_state(epochs: Epochs, settings: AverageSettings) -> list[Row]:
         )
     rows = []
     for label in epochs.classes:
-        for freq in distinct.tolist():
-            if (own := (epochs.labels == label) & (freqs == freq)).any():
+        for freq in distinct:
+            if (own := (epochs.labels == label) & [freq in each for each in freqs]).any():
                 measures = _measure(epochs, own, freq, settings)
                 rows += [
                     {"class": label, "channel": name, "freq": freq, "trials": int(own.sum())}
@@ -79,10 +76,11 @@ def _measure(
             f"{freq:g} Hz. Use --preset steady-state, or set them to none."
         )
     bins = np.concatenate([[freq], near])
-    basis = np.exp(-2j * np.pi * np.outer(times, bins))
-    basis = (basis - basis.mean(axis=0)) * (2 / len(times))
     data = epochs.data[own][:, :, during]
-    terms = data @ basis.real + 1j * (data @ basis.imag)  # (trials, channels, bins)
+    # The tests need independent bins, which only a rectangular window gives. The SNR's Hann
+    # window lets in less of mains and drift, and of a marker that is a little early or late.
+    terms = _dft(data, times, bins, np.ones(len(times)))
+    tapered = (np.abs(_dft(data, times, bins, hann(len(times), sym=False))) ** 2).mean(axis=0)
     # An epoch starts on a sample, and at 80 Hz half a sample is a sixth of a cycle.
     late = np.round(epochs.onsets[own] * fs) / fs - epochs.onsets[own]
     terms *= np.exp(-2j * np.pi * np.outer(late, bins))[:, None]
@@ -94,7 +92,7 @@ def _measure(
     coherence = np.abs(np.exp(1j * np.angle(terms[..., 0])).mean(axis=0))
     evoked = np.abs(mean) ** 2
     return {
-        "snr": signal.mean(axis=0) / noise.mean(axis=0),
+        "snr": tapered[:, 0] / (tapered[:, 1:].mean(axis=1) + 1e-30),
         "p_value": stats.chi2.sf(evidence, 2 * trials),
         "phase_coherence": coherence,
         "phase_p_value": _rayleigh(coherence, trials),
@@ -102,6 +100,13 @@ def _measure(
         "phase": np.degrees(np.angle(mean[:, 0])),
         "evoked_snr": evoked[:, 0] / (evoked[:, 1:].mean(axis=1) + 1e-30),
     }
+
+
+def _dft(data: np.ndarray, times: np.ndarray, freqs: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Complex amplitudes (trials, channels, freqs) of trials less their means."""
+    basis = np.exp(-2j * np.pi * np.outer(times, freqs)) * window[:, None]
+    basis = (basis - basis.mean(axis=0)) * (2 / window.sum())
+    return data @ basis.real + 1j * (data @ basis.imag)
 
 
 def _rayleigh(coherence: np.ndarray, trials: int) -> np.ndarray:

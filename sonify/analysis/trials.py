@@ -13,6 +13,7 @@ import numpy as np
 
 from sonify.analysis.settings import EpochSettings
 from sonify.eeg.recording import Event, Recording
+from sonify.experiments.responses import read_responses, report_classes
 from synth.errors import SonifyError, listing, suggest
 from synth.text import parse_number
 
@@ -137,8 +138,6 @@ def _known_column(events: Sequence[Event], name: str) -> str:
 
 
 def _with_reports(events: list[Event], path: Path) -> list[Event]:
-    from sonify.experiments.responses import report_classes
-
     reports = {key(str(number)): report for number, report in report_classes(path).items()}
     _known_column(events, "trial")
     numbers = [key(column(event, "trial")) for event in events]
@@ -147,10 +146,26 @@ def _with_reports(events: list[Event], path: Path) -> list[Event]:
             f"None of the {len(reports)} trial numbers in {path} is in the events' 'trial' column. "
             "Give the event table of the stimulus that this log was made with."
         )
+    _require_same_syllables(dict(zip(numbers, events, strict=True)), path)
     return [
         replace(event, columns={**event.columns, "report": reports.get(number, "")})
         for event, number in zip(events, numbers, strict=True)
     ]
+
+
+def _require_same_syllables(events: dict[str, Event], path: Path) -> None:
+    """Every run numbers its trials from 1, so the numbers alone would join any log to any run."""
+    table, answered = read_responses(path)
+    for place, trial in enumerate(answered, 1):
+        number = table.rows[trial.row].get("trial", str(place))
+        if event := events.get(key(number)):
+            played = [re.sub(r"[\W_]", "", key(column(event, ear))) for ear in ("left", "right")]
+            if all(played) and played != [key(trial.left), key(trial.right)]:
+                raise SonifyError(
+                    f"{path}, line {table.lines[trial.row]}: trial {number} is {trial.left}-"
+                    f"{trial.right}, and in the events it is {'-'.join(played)}. "
+                    "Give the event table and the log of one run."
+                )
 
 
 def _named(events: list[Event], names: Sequence[str], by: str, where: str) -> list[Event]:

@@ -45,8 +45,9 @@ def _moments(result: Averages, rms: np.ndarray) -> dict[str, np.ndarray]:
     if intervals := result.settings.interval[: _PEAKS + 1]:
         return {f"{a:g} to {b:g} s": within(times, (a, b), "interval") for a, b in intervals}
     sought = rms * after_zero(times)
-    peaks, shapes = signal.find_peaks(sought, distance=max(1, len(times) // 20), prominence=0)
-    chosen = sorted(peaks[np.argsort(-shapes["prominences"])[:_PEAKS]]) or [sought.argmax()]
+    peaks, shapes = signal.find_peaks(sought, sought.max() / 4, prominence=0)
+    clearest = np.argsort(-shapes["prominences"] * shapes["peak_heights"])[:_PEAKS]
+    chosen = sorted(peaks[clearest]) or [sought.argmax()]
     return {f"{1000 * times[at]:.0f} ms": times == times[at] for at in chosen}
 
 
@@ -70,7 +71,7 @@ def draw_steady_state(result: Averages) -> Figure:
         left, middle, right = parts.split(strip, 1.8, 1, 1)
         axes, best = left.subplots(), snr.argmax()
         trials = epochs.of(label)[:, :, epochs.times >= 0]
-        freqs, power = signal.periodogram(trials, epochs.sample_rate, scaling="spectrum")
+        freqs, power = signal.periodogram(trials, epochs.sample_rate, "hann", scaling="spectrum")
         near = (np.abs(freqs - freq) <= max(15, 10 * freqs[1])) & (freqs > 1.5 * freqs[1])
         levels = 10 * np.log10(power.mean(axis=0)[:, near] + 1e-30)
         axes.plot(freqs[near], levels.T, color="0.7", lw=0.5)

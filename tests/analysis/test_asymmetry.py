@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import pytest
+
+import sonify
+from sonify import SonifyError
+
+TIME = np.arange(6000) / 100
+
+
+def alpha(amplitudes, freqs):
+    """A minute of sinusoids, whose amplitudes are given for each half of it."""
+    sizes = np.repeat(amplitudes, len(TIME) // 2, axis=1)
+    noise = 1e-3 * np.random.default_rng(0).standard_normal(sizes.shape)
+    return sizes * np.sin(2 * np.pi * np.outer(freqs, TIME)) + noise
+
+
+def test_measures_match_table_21_of_pinneo():
+    spectrum = "28 37 33 21 26 41 45 43 44 42 34 29 35 46 50 49 49 46 38 27 28 28".split()
+    measures = sonify.band_measures([int(value) for value in spectrum])
+    assert round(measures["average_power"]) == 37
+    assert (measures["peak_power"], measures["peak_position"]) == (50, 15)
+    assert round(measures["centroid"], 1) == 11.7
+    assert round(measures["activation_index"], 2) == 0.40
+
+
+def test_ratios_are_right_over_left_whatever_the_channel_order(record):
+    recording = record(alpha([[6, 6], [1, 1], [3, 3]], [11, 10, 9]), names=["T4", "Cz", "T3"])
+    (row,) = sonify.asymmetry(recording).pairs
+    assert (row["task"], row["pair"]) == ("all", "T7/T8")
+    # A sinusoid's power is half its squared amplitude, here spread over nine points of 0.5 Hz.
+    assert row["left"]["average_power"] == pytest.approx(3**2 / 2 / 4.5, 0.01)
+    expected = {"average_power": 4, "peak_power": 4, "peak_position": 11 / 9, "centroid": 11 / 9}
+    assert row["ratio"] == pytest.approx(expected | {"activation_index": 11 / 9 / 4}, 0.01)
+    assert row["log_ratio"] == pytest.approx(np.log(4), 0.01)
+
+
+@pytest.mark.parametrize("duration", [30.0, 0.0])
+def test_the_first_task_is_divided_by_the_second(cli, saved, record, duration):
+    events = [(0.0, duration, "verbal"), (30.0, duration, "music")]
+    source = saved(record(alpha([[2, 4], [4, 2]], [10, 10]), events))
+    (row,) = json.loads(cli("asymmetry", *source, "--json").stdout)["task_ratios"]
+    assert row["task"] == "verbal / music"
+    ratios = [row[part]["average_power"] for part in ("left", "right", "ratio")]
+    assert ratios == pytest.approx([1 / 4, 4, 16], 0.01)
+    assert "music / verbal" in cli("asymmetry", *source, "--event", "music,verbal").stdout
+
+
+def test_brief_events_are_not_taken_for_tasks(record):
+    events = [(n / 2, 0.0, "ab"[n % 2]) for n in range(100)]
+    assert sonify.asymmetry(record(alpha([[1, 1], [2, 2]], [10, 10]), events)).epochs.classes == [
+        "all"
+    ]
+
+
+def test_an_artefact_does_not_count_as_alpha(record):
+    eeg = alpha([[2, 2], [2, 2]], [10, 10])
+    eeg[0, 3000:3050] *= 100
+    result = sonify.asymmetry(record(eeg))
+    assert result.pairs[0]["ratio"]["average_power"] == pytest.approx(1, 0.02)
+    assert result.epochs.counts["all"]["amplitude"] >= 2
+
+
+def test_the_individual_band_is_centred_on_the_known_peak(data):
+    names = "Fp1 Fp2 C3 C4 P7 P8 O1 O2".split()
+    path = data / "formats" / "openbci-gui-v6.txt"
+    result = sonify.asymmetry(path, names=names, channels="O1,O2", band="individual")
+    assert np.mean(result.band) == pytest.approx(11.5, abs=0.5)
+
+
+def test_no_mirror_pair_is_told_with_the_names(record):
+    with pytest.raises(SonifyError, match=r"no mirror-image pair.* 2 usable channels: F3, C4"):
+        sonify.asymmetry(record(alpha([[1, 1], [1, 1]], [10, 10]), names=["F3", "C4"]))
