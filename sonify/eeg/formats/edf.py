@@ -43,7 +43,7 @@ def is_edf(head: bytes) -> bool:
     )
 
 
-def read_edf(path: Path, request: Request) -> Contents:
+def read_file(path: Path, request: Request) -> Contents:
     file = _File(path)
     signals = file.signals
     labels = [signal.label for signal in signals]

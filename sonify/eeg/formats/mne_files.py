@@ -23,7 +23,7 @@ _FORMATS = {".vhdr": "BrainVision", ".ahdr": "BrainVision", ".set": "EEGLAB", ".
 _CUT_SHORT = re.compile(r"Invalid tag with only|tag directory missing|file size|truncat", re.I)
 
 
-def read_with_mne(path: Path, request: Request) -> Contents:
+def read_file(path: Path, request: Request) -> Contents:
     with _guarded(path) as caught:
         raw = _open(path)
         raw.get_data(start=max(0, raw.n_times - 1))  # a file that is cut short fails here

@@ -1,0 +1,81 @@
+"""Numbers and times of day in the cells of a text file."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+_MISSING = r"|[+-]?nan|n/?a|#n/[av]|null|none|missing|<na>|-+|\?|\.|#[a-z/0]+[!?]|[\u2013\u2014]"
+_IS_MISSING = re.compile(_MISSING, re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'\u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_CLOCK = re.compile(
+    r"(?P<date>\S*\d[-/.]\S+?[ T_]+|(?:\w+[ ,.]+){3,4})?"
+    r"(?P<first>\d{1,2}):(?P<second>\d\d)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zone>[+-]\d\d):?(?:\d\d)?)?",
+    re.IGNORECASE,
+)
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_IS_MISSING.fullmatch(cell.strip()))
+
+
+def number(cell: str, decimal_comma: bool = True) -> float | None:
+    """A cell's value: NaN if it is marked as missing, None if it is text."""
+    try:
+        return float(cell)
+    except ValueError:
+        text = re.sub("[\u2212\u2013](?=.)", "-", cell.strip().lstrip("'=").strip("\"'"))
+    if is_missing(text):
+        return math.nan
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (grouped[1] != "," or grouped[2] or grouped[3] or not decimal_comma):
+        text = text.replace(grouped[1], "")
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def clock_time(cell: str) -> float | None:
+    """Seconds since midnight. The date is not needed, so its order of day and month is moot."""
+    match = _CLOCK.fullmatch(cell.strip()) if len(cell) < 60 else None
+    if not match:
+        return None
+    _, first, second, third, fraction, half, zone = match.groups()
+    if third is None and (fraction or not match["date"]):  # a spreadsheet's 33:05.1
+        first, second, third = "0", first, second
+    hours = int(first) % 12 + 12 * (half.upper() == "PM") if half else int(first)
+    return (
+        (hours - int(zone or 0)) * 3600 + int(second) * 60 + float(f"{third or 0}.{fraction or 0}")
+    )
+
+
+class ClockColumn:
+    """Turns a column's times, given in pieces, into seconds that run on past midnight."""
+
+    def __init__(self) -> None:
+        self._last = math.nan
+        self._carried = 0.0
+
+    def seconds(self, cells: Sequence[str]) -> np.ndarray:
+        times = np.array([clock_time(cell) for cell in cells], dtype=float)
+        known = np.flatnonzero(np.isfinite(times))
+        if len(known):
+            steps = np.diff(times[known], prepend=self._last)
+            self._last = times[known[-1]]
+            wraps = np.where(steps < -43_200, 86_400, 3600 * (np.abs(steps + 3600) < 60))
+            times[known] += self._carried + np.cumsum(wraps)
+            self._carried += wraps.sum()
+        return times
+
+
+def has_decimal_commas(cells: Sequence[str]) -> bool:
+    """False only where the cells show that a comma groups thousands."""
+    commas = [cell.strip() for cell in cells if re.fullmatch(r"\s*[+-]?[\d.,]*,[\d.]+\s*", cell)]
+    if any(not re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in commas):
+        return True
+    if not commas or any("." in cell or cell.count(",") > 1 for cell in commas):
+        return False
+    return not any(re.fullmatch(r"\s*[+-]?\d*\.\d+\s*", cell) for cell in cells)

@@ -1,0 +1,64 @@
+"""The lines of a text file in any encoding, packed or not, a batch at a time."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+from synth.errors import SonifyError, listing
+from synth.text import detect_encoding
+
+MAX_TEXT = 2**34  # characters, once unpacked
+MAX_LINE = 2**25
+_BATCH = 2**20
+
+
+def line_batches(path: Path) -> Iterator[list[str]]:
+    """Lists of lines. The very last line is "" if the file ends with a line end."""
+    try:
+        with ExitStack() as stack:
+            file = _unpacked(path, stack)
+            encoding = detect_encoding(file.read(2**16))
+            file.seek(0)
+            text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
+            rest, total = "", 0
+            while piece := text.read(_BATCH):
+                if "\0" in piece.rstrip("\0") and not total:
+                    raise SonifyError(
+                        f"{path} is not in a format that sonify reads. Export it as EDF, BDF, "
+                        "BrainVision, EEGLAB, FIF, XDF, MATLAB or CSV."
+                    )
+                total += len(piece)
+                for stray in "\ufeff\x1a\0":
+                    piece = piece.replace(stray, "")
+                *lines, rest = (rest + piece).split("\n")
+                if len(rest) > MAX_LINE or total > MAX_TEXT:
+                    raise SonifyError(
+                        f"{path} is past the limits for text: {MAX_LINE:,} characters in a line "
+                        f"and {MAX_TEXT:,} in all. Export it as EDF or BDF."
+                    )
+                yield lines
+            yield [rest]
+    except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, UnicodeError) as error:
+        raise SonifyError(f"{path} is truncated or damaged: {error}.") from error
+
+
+def _unpacked(path: Path, stack: ExitStack) -> IO[bytes]:
+    file: Any = stack.enter_context(path.open("rb"))
+    magic = file.peek(4)[:4]
+    if magic.startswith(b"\x1f\x8b"):
+        file = stack.enter_context(gzip.open(file))  # noqa: SIM115
+    elif magic == b"PK\x03\x04":  # as Mind Monitor shares its recordings
+        archive = stack.enter_context(zipfile.ZipFile(file))
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        tables = [name for name in names if name.lower().endswith((".csv", ".tsv", ".txt"))]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise SonifyError(f"{path} is a spreadsheet's own file. Save the sheet as CSV.")
+        if len(tables) != 1:
+            raise SonifyError(f"{path} holds {listing(names, 6)}. Unpack it and give one file.")
+        file = stack.enter_context(archive.open(tables[0]))
+    return file

@@ -1,0 +1,136 @@
+"""A sample rate and gaps from timestamps that may be rounded, jittered or bursty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sonify.eeg.timeline import Timeline
+
+_USUAL_RATES = (100, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512, 600, 1000, 1024)
+_HIGH_RATES = (1200, 2000, 2048, 2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192, 10_000, 16_384)
+
+
+@dataclass(frozen=True)
+class Clock:
+    rate: float
+    timeline: Timeline
+    restarts: int  # how often the stamps went back; the samples there are joined
+    knots: tuple[np.ndarray, np.ndarray]  # smoothed stamps, and their places in the timeline
+
+    def place(self, stamps: np.ndarray) -> np.ndarray:
+        """Where other stamps of the same clock fall, in samples."""
+        times, places = self.knots
+        outside = stamps - np.clip(stamps, times[0], times[-1])
+        return np.interp(stamps, times, places) + outside * self.rate
+
+
+def rough_period(stamps: np.ndarray) -> float | None:
+    """The time from one sample to the next, to a few per cent; None if the stamps do not run."""
+    steps = np.diff(stamps)
+    steps = steps[np.isfinite(steps)]
+    if not len(steps):
+        return None
+    usual = np.median(steps)
+    early = (steps < 0.45 * usual) & (steps > -20 * usual)
+    plain = (steps > 0) & (steps < 1.55 * usual)
+    if usual > 0 and early.mean() < 1e-3 and plain.mean() > 0.9:
+        return float(steps[plain].mean())
+    ticks = np.flatnonzero(steps)
+    lag = min(len(ticks) // 20, 200) + 1
+    if len(ticks) <= lag:
+        return None
+    times = np.cumsum(steps)[ticks]
+    period = np.median((times[lag:] - times[:-lag]) / (ticks[lag:] - ticks[:-lag]))
+    return float(period) if period > 0 else None
+
+
+def fit_clock(stamps: np.ndarray, period: float) -> Clock:
+    """Fit one regular grid, with breaks, to stamps in seconds, starting from a rough `period`.
+
+    A late stamp is a gap only if the stamps never catch up: all those of the next second must lie
+    later, against the grid, than all those of the second before.
+    """
+    origin = stamps[np.isfinite(stamps)][0]
+    times = _mended(stamps - origin)
+    index = np.arange(len(times))
+    steps = np.diff(times)
+    usual = float(np.percentile(steps[steps > 0], 90)) if (steps > 0).any() else period
+    reach = int(np.clip(max(1.0, 2 * usual) / period, 8, len(times) + 8))
+    scatter = 0.0
+    for _ in range(2):
+        late = times - index * period
+        low, high = _running(np.minimum, late, reach), _running(np.maximum, late, reach)
+        ahead = low[reach:] - high[: len(steps)] > 0.4 * period
+        back = low[: len(steps)] - high[reach:] > 0.4 * period
+        # Where the stamps wander by several samples, a short stall is no evidence of a loss.
+        gap = ahead & (steps > max(1.4 * period, 1.2 * usual, 0.1 * (scatter > 3)))
+        restart = back & (steps < -max(0.1, 3 * period))
+        starts = np.flatnonzero(gap | restart) + 1
+        period = _slope(times, starts) or period
+        late = times - index * period
+        total = np.append(0, np.cumsum(late))
+        edges = np.concatenate([[0], starts, [len(times)]])
+        offsets = np.diff(total[edges]) / np.diff(edges)
+        scatter = float(np.std(late - np.repeat(offsets, np.diff(edges)))) / period
+
+    def smoothed(at: np.ndarray, width: int) -> np.ndarray:
+        """The mean lateness around each sample, within its own run."""
+        run = edges.searchsorted(at, "right")
+        first, last = np.maximum(at - width, edges[run - 1]), np.minimum(at + width, edges[run])
+        return (total[last] - total[first]) / (last - first)
+
+    jumps = (smoothed(starts, reach) - smoothed(starts - 1, reach)) / period
+    missing = np.round(np.clip(jumps, 0, 2.0**40))
+    marks = np.unique(np.concatenate([edges[:-1], edges[1:] - 1, index[:: 5 * reach]]))
+    knots = (
+        np.maximum.accumulate(origin + marks * period + smoothed(marks, 10 * reach)),
+        marks + np.append(0, np.cumsum(missing))[starts.searchsorted(marks, "right")],
+    )
+    rate = _tidy(1 / period, scatter, int(np.diff(edges).max()))
+    return Clock(rate, Timeline.of(starts, missing), int(restart.sum()), knots)
+
+
+def _mended(times: np.ndarray) -> np.ndarray:
+    """Blank stamps, and single ones that are far out, are put between their neighbours."""
+    steps = np.diff(times)
+    good = np.isfinite(times)
+    good[1:-1] &= ~((steps[:-1] * steps[1:] < 0) & (np.fmin(abs(steps[:-1]), abs(steps[1:])) > 1))
+    known = np.flatnonzero(good)
+    if len(known) in (1, len(times)):
+        return np.where(good, times, 0)
+    index = np.arange(len(times))
+    beyond = index - np.clip(index, known[0], known[-1])
+    slope = np.median(np.diff(times[known]) / np.diff(known))
+    return np.interp(index, known, times[known]) + beyond * slope
+
+
+def _running(extreme: np.ufunc, values: np.ndarray, reach: int) -> np.ndarray:
+    """Item i is the extreme of the `reach` values that end at i, for i up to n + reach - 2."""
+    result, covered = np.pad(values, reach - 1, "edge"), 1
+    while covered < reach:
+        shift = min(covered, reach - covered)
+        result, covered = extreme(result[shift:], result[:-shift]), covered + shift
+    return result
+
+
+def _slope(times: np.ndarray, starts: np.ndarray) -> float | None:
+    """The least-squares period within the runs. A stamp that is repeated counts once."""
+    fresh = np.diff(times, prepend=np.nan) != 0
+    if fresh.mean() < 0.5:  # a run may begin part of the way through a coarse stamp
+        fresh[[0, *starts]] = False
+    index = np.flatnonzero(fresh)
+    run = starts.searchsorted(index, "right")
+    count = np.maximum(np.bincount(run), 1)
+    x, y = (v - (np.bincount(run, v) / count)[run] for v in (index, times[index]))
+    return float(x @ y / (x @ x)) if x @ y > 0 else None
+
+
+def _tidy(rate: float, scatter: float, samples: int) -> float:
+    """The round rate that the stamps cannot tell from this one. `scatter` is in samples."""
+    doubt = max(1e-6, 3 * scatter / samples)
+    # Stamps with any scatter come from a computer's clock, which the amplifier's may differ from.
+    drift = 5e-3 if scatter > 1 else 1e-3 if scatter > 0.01 else 1e-4
+    usual = min(_USUAL_RATES + _HIGH_RATES, key=lambda known: abs(known - rate))
+    if abs(usual / rate - 1) <= min(max(doubt, drift), 0.02):
+        return float(usual)
+    return float(round(rate) if abs(round(rate) / rate - 1) <= doubt else f"{rate:.7g}")
