@@ -54,8 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("folder", type=Path, metavar="FOLDER", help="from `sonify listen make`")
     add("--listener", required=True, metavar="NAME", help="a name or a code")
     add("-o", "--output", type=Path, metavar="CSV", help="default: FOLDER/responses-NAME.csv")
-    add("--web", type=int, default=0, metavar="PORT", help="the page's port (default: a free one)")
-    add("--host", default="127.0.0.1", metavar="ADDRESS", help="0.0.0.0 lets a tablet answer")
+    add("--web", metavar="PORT", help="the page's port (default: any free); HOST:PORT for a tablet")
     options.add_device(give)
 
     score.add_argument("logs", nargs="+", type=Path, metavar="LOG", help="logs, or a test's folder")
@@ -97,8 +96,10 @@ def _give(args: argparse.Namespace) -> int:
     from sonify.experiments.listening.presenting import Presenter
     from sonify.experiments.listening.session import ListeningSession
     from sonify.web.listen import serve
+    from synth.osc import parse_address
     from synth.outputs.devices import find_device
 
+    host, port = ("127.0.0.1", 0) if args.web in (None, "0") else parse_address(args.web, "--web")
     session = ListeningSession(args.folder, args.listener, args.output)
     try:
         with ExitStack() as stack:
@@ -107,7 +108,7 @@ def _give(args: argparse.Namespace) -> int:
                 if args.device or args.outputs or args.asio or len(session.channels) > 2:
                     device = find_device(args.device, args.asio)
                     presenter = stack.enter_context(Presenter(session, device, args.outputs))
-                url, finished = stack.enter_context(serve(session, presenter, args.web, args.host))
+                url, finished = stack.enter_context(serve(session, presenter, port, host))
                 print(f"Open {url} to take the test. Ctrl+C stops it.", flush=True)
                 while not finished.wait(0.2):  # Windows cannot interrupt a wait with no end
                     pass

@@ -12,7 +12,7 @@ from aiohttp import web
 from sonify.experiments.listening.presenting import Presenter
 from sonify.experiments.listening.session import ListeningSession
 from sonify.web.pages import build_page, map_point
-from sonify.web.server import read_object, reply, serve_page
+from sonify.web.server import parse_object, reply, serve_page
 from synth.errors import SonifyError
 
 
@@ -30,7 +30,7 @@ def serve(
         return reply({"answered": session.answered})
 
     async def read_for_this_trial(request: web.Request) -> dict[str, Any]:
-        body = await read_object(request)
+        body = parse_object(await request.read())
         # A double click, or a second window, must not answer the next trial.
         if body.get("trial") != session.answered + 1:
             raise SonifyError("The test has moved on in another window. Reload this page.")

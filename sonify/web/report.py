@@ -144,14 +144,10 @@ def _events(sonification: Sonification) -> list[tuple[float, str]]:
     if settings.average:
         heard = 0 <= -segments[0].start < segments[0].duration
         return [(abs(segments[0].start), ", ".join(settings.event)[:80])] if heard else []
-    events = sorted(sonification.recording.events, key=lambda event: event.onset)
     # A trial starts on a whole sample, which may lie just after its event.
-    onsets = np.array([e.onset for e in events]) + 0.5001 / sonification.recording.sample_rate
-    return [
-        (round(s.onset + max(event.onset - s.start, 0), 4), event.label[:80])
-        for s in segments
-        for event in events[slice(*onsets.searchsorted([s.start, s.start + s.duration]))]
-    ]
+    fs, events = sonification.recording.sample_rate, sonification.recording.events
+    rounded = (dataclasses.replace(event, onset=round(event.onset * fs) / fs) for event in events)
+    return [(round(e.onset, 4), e.label[:80]) for e in sonification.controls.audio_events(rounded)]
 
 
 def _spectrum(sonification: Sonification) -> dict[str, Any]:
@@ -169,6 +165,6 @@ def _spectrum(sonification: Sonification) -> dict[str, Any]:
 
 def _settings(sonification: Sonification) -> dict[str, Any]:
     """The settings, without the folders that would tell a stranger about the user's computer."""
-    settings = sonification.settings
-    hrtf = settings.hrtf and Path(settings.hrtf).name
-    return msgspec.structs.asdict(settings) | {"layout": sonification.layout.name, "hrtf": hrtf}
+    values = msgspec.structs.asdict(sonification.settings) | {"layout": sonification.layout.name}
+    files = (key for key in ("hrtf", "cue") if isinstance(values[key], str))
+    return values | {key: Path(values[key]).name for key in files}

@@ -30,9 +30,9 @@ def reply(value: object, status: int = 200) -> web.Response:
     return web.Response(text=to_json(value), content_type="application/json", status=status)
 
 
-async def read_object(request: web.Request) -> dict[str, Any]:
+def parse_object(text: str | bytes) -> dict[str, Any]:
     try:
-        body = json.loads(await request.read())
+        body = json.loads(text)
     except (ValueError, RecursionError):
         body = None
     if not isinstance(body, dict):

@@ -35,7 +35,7 @@ from sonify.frontend.controls import analyse
 from sonify.frontend.selection import select
 from sonify.rendering import READING_OPTIONS
 from sonify.settings import Settings, load_settings
-from sonify.sonification import DEFAULT_LAYOUT, Sonification, resolve_layout
+from sonify.sonification import DEFAULT_LAYOUT, Sonification, resolve_layout, stored
 from synth.errors import SonifyError, listing, suggest
 from synth.outputs.wav import WavWriter, write_blocks
 from synth.space.geometry import Direction
@@ -118,7 +118,7 @@ def make_listening_test(
             places=tuple(places),
             sounds=sounds,
         )
-        write_plan(partial, plan, chosen)
+        write_plan(partial, plan, stored(chosen, layout))
     return plan
 
 

@@ -1,5 +1,6 @@
 """Playing a test's sounds on a sound device."""
 
+import logging
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,8 @@ import soundfile
 from sonify.experiments.listening.session import ListeningSession
 from synth.outputs.devices import Device, route
 from synth.outputs.playback import Playback
+
+log = logging.getLogger(__name__)
 
 _BLOCK = 2048
 
@@ -30,12 +33,15 @@ class Presenter:
         """Returns once the sound is over: true if it was played to its end."""
         self._wanted = ticket = object()
         with self._playing, soundfile.SoundFile(path) as file:
+            earlier = self._playback.underruns + self._playback.dropouts
             for block in file.blocks(_BLOCK, dtype="float32", always_2d=True):
                 if self._wanted is not ticket:
                     self._playback.write(block * np.linspace(1, 0, len(block))[:, None])
                     break
                 self._playback.write(block)
             self._playback.drain()
+            if self._playback.underruns + self._playback.dropouts > earlier:
+                log.warning("There was a break in sound %s. Close other programs.", path.stem)
         return self._wanted is ticket
 
     def stop(self) -> None:

@@ -114,14 +114,15 @@ def read_log(path: Path) -> list[Answer]:
 
 def _read_row(table: Table, row: int) -> Answer:
     where = f"{table.path}, line {table.lines[row]}"
-    cells = without_version(table.rows[row], where)
-    if "test" not in cells:
+    if "test" not in table.columns:
         raise SonifyError(
             f"{table.path} is not a log of `sonify listen run`: it has no column 'test'. "
             f"Its columns: {listing(table.columns)}."
         )
-    if not (kind := _ROWS.get(fold(cells["test"]))):
-        raise SonifyError(f"{where}: test '{cells['test']}' is not one of {listing(_ROWS)}.")
+    test = table.rows[row]["test"]
+    if not (kind := _ROWS.get(fold(test))):
+        raise SonifyError(f"{where}: test '{test}' is not one of {listing(_ROWS)}.")
+    cells = without_version(table.rows[row], where)
     values = {name: cells[name] for name in kind.__struct_fields__ if name in cells}
     for name, cell in values.items():
         if not cell and name != "second_answer":

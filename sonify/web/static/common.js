@@ -20,6 +20,19 @@ function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+function setAttribute(node, name, value) {
+  if (node.getAttribute(name) !== String(value)) node.setAttribute(name, value);
+}
+
+// The space bar, except where it already has a job.
+function onSpace(act) {
+  document.onkeydown = (event) => {
+    if (event.key !== " " || event.repeat || event.target.matches("button, select")) return;
+    event.preventDefault();
+    act();
+  };
+}
+
 const definition = (term, value) => html("div", {}, html("dt", {}, term), html("dd", {}, value));
 const brief = (number) => String(Number(number.toPrecision(6)));
 
@@ -43,14 +56,6 @@ function multiples(low, high, step) {
   const first = Math.ceil(low / step - 1e-9);
   const length = Math.floor(high / step + 1e-9) - first + 1;
   return Array.from({ length }, (_, index) => (first + index) * step);
-}
-
-// Asks the page's own server; with a body, it is a POST. A refusal throws its message.
-async function ask(path, body) {
-  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
-  const response = await fetch(path, body ? { ...post, body: JSON.stringify(body) } : {});
-  if (!response.ok) throw new Error((await response.json()).error);
-  return response;
 }
 
 // Maps are drawn from above in a square of 400 units, with ear height at `radius`.

@@ -17,7 +17,7 @@ const TESTS = {
     title: "Which sound is more synchronous?",
     task: "You will hear pairs of sounds, each made of many voices. In a synchronous sound, the voices rise and fall together and blend into one. Otherwise each goes its own way.",
     question: "Which is more synchronous?",
-    choices: ["First, much more", "First, slightly", "About the same", "Second, slightly", "Second, much more"]
+    choices: ["First,\nmuch more", "First,\nslightly", "About\nthe same", "Second,\nslightly", "Second,\nmuch more"]
       .map((words, index) => [index + 1, words]),
   },
 };
@@ -31,6 +31,14 @@ let playing = null; // an AbortController, while sound is on its way
 let context;
 
 const wait = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+// Asks the page's own server; with a body, it is a POST. A refusal throws its message.
+async function ask(path, body) {
+  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
+  const response = await fetch(path, body ? { ...post, body: JSON.stringify(body) } : {});
+  if (!response.ok) throw new Error((await response.json()).error);
+  return response;
+}
 
 function complain(error) {
   const lost = "sonify has stopped. Your answers so far are saved: start it again to go on.";
@@ -148,13 +156,13 @@ function drawRoom() {
   const frame = mapFrame(DATA.places, 48);
   frame.picture.append(...roomOutline(frame.radius));
   frame.picture.setAttribute("aria-hidden", true);
-  $("room").classList.toggle("crowded", spacings(DATA.places)[0] * frame.radius < 48);
+  const size = clamp(spacings(DATA.places)[0] * frame.radius - 4, 24, 48);
   $("room").append(frame.picture);
   for (const place of DATA.places) {
     const words = `${place.name}: ${inWords(place)}`;
     const button = html("button", { "aria-label": words, title: words }, place.name);
     const [x, y] = frame.place(place);
-    Object.assign(button.style, { left: `${50 + x / 4}%`, top: `${50 + y / 4}%` });
+    Object.assign(button.style, { left: `${50 + x / 4}%`, top: `${50 + y / 4}%`, width: `${size / 4}%` });
     buttons.set(place.number, $("room").appendChild(button));
   }
 }

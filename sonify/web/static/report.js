@@ -145,10 +145,6 @@ $("timeline").onkeydown = (event) => {
   event.preventDefault();
   seek(now + step);
 };
-document.onkeydown = (event) => {
-  if (event.key !== " " || event.target.matches("button, select")) return;
-  event.preventDefault();
-  toggle();
-};
+onSpace(toggle);
 new ResizeObserver(redraw).observe($("timeline"));
 redraw();

@@ -11,11 +11,11 @@ const COLOURS = Array.from({ length: 256 }, (_, level) => {
   const below = Math.min(Math.floor(at), STOPS.length - 2);
   return STOPS[below].map((c, i) => Math.round(c + (STOPS[below + 1][i] - c) * (at - below)));
 });
+const PIXELS = new Uint32Array(Uint8Array.from(COLOURS.flatMap((rgb) => [...rgb, 255])).buffer);
 const colour = (value) => COLOURS[Math.round(clamp(value, 0, 1) * 255)];
 
 function drawScale(canvas) {
-  const image = new ImageData(256, 1);
-  COLOURS.forEach((rgb, level) => image.data.set([...rgb, 255], 4 * level));
+  const image = new ImageData(new Uint8ClampedArray(PIXELS.buffer), 256);
   Object.assign(canvas, { width: 256, height: 1 }).getContext("2d").putImageData(image, 0, 0);
 }
 
@@ -35,7 +35,7 @@ function drawSites(frame, points) {
   return (values) =>
     sites.forEach(({ disc, name }, index) => {
       const value = values[index];
-      disc.setAttribute("fill", value === null ? "#3a3f4a" : `rgb(${colour(value)})`);
+      setAttribute(disc, "fill", value === null ? "#3a3f4a" : `rgb(${colour(value)})`);
       disc.classList.toggle("silent", value === null);
       name.classList.toggle("on-light", value > 0.58);
     });
@@ -55,34 +55,34 @@ function scalpMap(holder, electrodes) {
 
   // Each pixel is a weighted mean of the electrodes near it, and fades where there are none.
   const width = clamp(0.45 * (spacings(placed)[placed.length >> 1] ?? 1), 0.04, 0.2);
-  const pixels = [];
-  for (let pixel = 0; pixel < SIZE * SIZE; pixel++) {
-    const x = (((pixel % SIZE) + 0.5) / SIZE - 0.5) * (400 / frame.radius);
-    const y = (0.5 - (Math.floor(pixel / SIZE) + 0.5) / SIZE) * (400 / frame.radius);
-    if (Math.hypot(x, y) * frame.radius > head + 6) continue;
-    const near = [];
-    for (const point of placed) {
-      const weight = Math.exp(-((point.x - x) ** 2 + (point.y - y) ** 2) / (2 * width ** 2));
-      if (weight > 1e-3) near.push([point.index, weight]);
+  const along = (pixel) => ((pixel + 0.5) / SIZE - 0.5) * (400 / frame.radius);
+  const patches = placed.map((point) => {
+    const [pixels, weights] = [[], []];
+    for (let pixel = 0; pixel < SIZE * SIZE; pixel++) {
+      const distance = Math.hypot(along(pixel % SIZE) - point.x, along(Math.floor(pixel / SIZE)) + point.y);
+      if (distance > 3.7 * width) continue;
+      pixels.push(pixel);
+      weights.push(Math.exp(-0.5 * (distance / width) ** 2));
     }
-    pixels.push([4 * pixel, near]);
-  }
+    return { index: point.index, pixels, weights };
+  });
   const image = new ImageData(SIZE, SIZE);
+  const words = new Uint32Array(image.data.buffer);
+  const [sums, totals] = [new Float32Array(SIZE * SIZE), new Float32Array(SIZE * SIZE)];
   return (values) => {
-    for (const [offset, near] of pixels) {
-      let sum = 0;
-      let total = 0.08;
-      for (const [index, weight] of near) {
-        if (values[index] === null) continue;
-        sum += weight * values[index];
-        total += weight;
+    sums.fill(0);
+    totals.fill(0.08);
+    for (const { index, pixels, weights } of patches) {
+      if (values[index] === null) continue;
+      for (let n = 0; n < pixels.length; n++) {
+        sums[pixels[n]] += weights[n] * values[index];
+        totals[pixels[n]] += weights[n];
       }
-      image.data.set(colour(sum / total), offset);
-      image.data[offset + 3] = 255;
     }
+    for (let n = 0; n < words.length; n++) words[n] = PIXELS[Math.round((255 * sums[n]) / totals[n])];
     canvas.getContext("2d").putImageData(image, 0, 0);
     paintSites(placed.map(({ index }) => values[index]));
-    holder.setAttribute("aria-label", `Scalp map, nose up. ${highest(electrodes, values)}`);
+    setAttribute(holder, "aria-label", `Scalp map, nose up. ${highest(electrodes, values)}`);
   };
 }
 

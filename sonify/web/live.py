@@ -1,0 +1,75 @@
+"""The control page of a running player. One WebSocket carries commands in and the state out."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from aiohttp import WSMsgType, web
+
+from sonify.live.player import Player
+from sonify.settings import BANDS
+from sonify.web.pages import build_page, map_point, to_json
+from sonify.web.server import MAX_REQUEST_BYTES, parse_object, serve_page
+from synth.errors import SonifyError
+
+_FRAME = 0.05  # seconds between two states
+
+
+@contextmanager
+def serve(player: Player, port: int, host: str = "127.0.0.1") -> Iterator[str]:
+    """Serve the page on a thread, and yield its URL. Port 0 picks a free one."""
+    closing = False
+
+    async def connect(request: web.Request) -> web.WebSocketResponse:
+        socket = web.WebSocketResponse(timeout=0.5, max_msg_size=MAX_REQUEST_BYTES, compress=False)
+        await socket.prepare(request)
+        # `done` lets the page tell a state from before its last command, and keep a slider still.
+        outcome: dict[str, Any] = {"done": 0, "error": ""}
+        obeying = asyncio.create_task(_obey(socket, player, outcome))
+        try:
+            with suppress(ConnectionError):
+                while not (closing or obeying.done()):
+                    await socket.send_str(to_json(player.state() | outcome))
+                    await asyncio.sleep(_FRAME)
+                await socket.close()
+        finally:
+            obeying.cancel()
+        return socket
+
+    async def preset(_: web.Request) -> web.Response:
+        headers = {"Content-Disposition": 'attachment; filename="my-preset.yaml"'}
+        return web.Response(text=player.preset_yaml(), content_type="text/yaml", headers=headers)
+
+    about = player.describe()
+    about["bands"] = BANDS
+    for key in ("electrodes", "outputs"):
+        about[key] = [_on_map(item) for item in about[key]]
+    page = build_page("live", f"{about['source']} - sonify", ["scalp", "controls"], about)
+    routes = [web.get("/socket", connect), web.get("/preset.yaml", preset)]
+    with serve_page(page, routes, port, host) as url:
+        try:
+            yield url
+        finally:
+            closing = True
+
+
+async def _obey(socket: web.WebSocketResponse, player: Player, outcome: dict[str, Any]) -> None:
+    async for message in socket:
+        try:
+            body = parse_object(message.data if message.type == WSMsgType.TEXT else "")
+            name, values = body.get("command"), body.get("values", [])
+            if not isinstance(name, str) or not isinstance(values, list):
+                raise SonifyError('A command is like {"command": "gain", "values": [-12]}.')
+            player.command(name, *values)
+            outcome["error"] = ""
+        except SonifyError as error:
+            outcome["error"] = str(error)
+        outcome["done"] += 1
+
+
+def _on_map(item: dict[str, Any]) -> dict[str, Any]:
+    placed = item["azimuth"] is not None
+    return {"name": item["name"]} | (
+        map_point(item["azimuth"], item["elevation"]) if placed else {}
+    )
