@@ -68,7 +68,7 @@ def _triggers(contents: Contents, channels: Sequence[Channel], notes: list[str])
             notes.append(f"{channel.label} varies like a signal, so it gives no events.")
         for event in events or []:
             if contents.timeline:
-                event = replace(event, onset=contents.timeline.place(event.onset * fs) / fs)
+                event = replace(event, onset=contents.time_of(round(event.onset * fs)))
             if (key := (round(event.onset * fs), event.label)) not in seen:
                 seen.add(key)
                 found.append(event)
@@ -85,7 +85,8 @@ def _channel_notes(channels: Sequence[Channel], form: str) -> list[str]:
     ]
     if pairs := [channel.name for channel in eeg if "-" in (channel.electrode or "")]:
         notes.append(f"Bipolar pairs sound from midway between their ends: {listing(pairs, 6)}.")
-    if cap := [label for label in unplaced if label in cap_labels(unplaced)]:
+    numbering = cap_labels(unplaced)
+    if cap := [label for label in unplaced if label in numbering]:
         egi = all("E" in label.upper().removeprefix("EEG") for label in cap)
         example = f"GSN-HydroCel-{len(cap)}" if egi else f"biosemi{len(cap)}"
         notes.append(

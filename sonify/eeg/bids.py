@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from sonify.eeg import kinds
+from sonify.eeg.cells import number
 from sonify.eeg.events import read_events
-from sonify.eeg.formats.cells import number
 from sonify.eeg.formats.contents import Contents
 from sonify.eeg.montages import directions
 from sonify.eeg.tables import read_table

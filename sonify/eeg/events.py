@@ -45,7 +45,7 @@ def read_events(path: str | Path) -> tuple[Event, ...]:
 
 
 def _is_unit(cell: str) -> bool:
-    return cell.strip("()[]").casefold() in ("s", "sec", "seconds")
+    return cell.strip("()[]").casefold() in ("s", "sec", "seconds", "-", "")
 
 
 def write_events(path: str | Path, events: Iterable[Event]) -> None:

@@ -54,10 +54,10 @@ def kind_of_label(label: str) -> str | None:
 def kind_of_type(declared: str | None) -> str | None:
     """The same from a channel type as LSL, MNE or BIDS spell it, or from one of the kinds here."""
     folded = (declared or "").strip().casefold()
-    if declared in _PATTERNS or declared in (CONSTANT, TEXT, BAD, NOT_VOLTAGE):
-        return declared
     if re.fullmatch(r"eeg.*|exg|csd|ref|unknown|n/a|none|signal|data|", folded):
         return None
+    if declared in (*_PATTERNS, CONSTANT, TEXT) or " " in folded:
+        return declared
     if folded == "misc":
         return NOT_VOLTAGE
     return kind_of_label(folded) or f"of type {declared}"

@@ -14,6 +14,7 @@ from synth.space.geometry import Direction, to_direction, to_vectors
 
 SKIPPED = "skipped by --names"
 _EARS = ("A1", "A2", "M1", "M2")
+_PERHAPS_EEG = (None, kind.CONSTANT, kind.BAD, kind.NOT_VOLTAGE)
 _FILLER = re.compile(r"eeg|raw|pol|exg|value|filt(ered)?|electrode|ch(an(nel)?)?|[a-z]{0,2}ref")
 _NUMBER = re.compile(r"(eeg|ch(an(nel)?)?)?\d+")
 _REFERENCE = re.compile(r"le|re|ar|av[eg]?|average|car|cms|gnd|g2|lm|rm|[am]1[am]?2|[am]1?|linked")
@@ -46,7 +47,7 @@ def identify(
             spelled[index], ignored[index] = name, None
         else:
             spelled[index] = labels[index] = name
-            undone = None if ignored[index] == kind.CONSTANT else ignored[index]
+            undone = None if ignored[index] in _PERHAPS_EEG else ignored[index]
             ignored[index] = kind.kind_of_label(name) or undone
 
     eeg = [index for index, reason in enumerate(ignored) if not reason]
@@ -71,10 +72,12 @@ def cap_labels(labels: Sequence[str]) -> set[str]:
     for label in labels:
         if match := _CAP_LABEL.fullmatch(label):
             series.setdefault(match[1].upper(), {})[int(match[2])] = label
+    named = {site[0] for label in labels if (site := _site(label))}
     return {
         label
         for letter, members in series.items()
-        if len(members) > 2 and sum(not standard_name(f"{letter}{n}") for n in members) > 0
+        if len(members) > (15 if f"{letter}z" in named else 2)
+        and not all(standard_name(f"{letter}{number}") for number in members)
         for label in members.values()
     }
 
@@ -99,7 +102,7 @@ def _assign(
     for chosen in (
         everything,
         eeg,
-        [index for index in everything if ignored[index] in (None, kind.CONSTANT, kind.BAD)],
+        [index for index in everything if ignored[index] in _PERHAPS_EEG],
         [index for index in everything if ignored[index] not in (kind.TIME, kind.INDEX)],
         [index for index in everything if ignored[index] in (None, kind.AUXILIARY)],
     ):

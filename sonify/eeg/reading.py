@@ -27,7 +27,7 @@ _READERS = {
     "arrays": ".mat .npy .npz",
     "text": ".csv .tsv .txt .csv.gz .tsv.gz .txt.gz",
     "mne_files": ".fif .fif.gz .vhdr .ahdr .set .gdf .cnt .mff .egi .eeg .nxe .cdt .nedf .lay "
-    ".data .sqd .con .ds .mefd .ns3",
+    ".data .sqd .con .ds .mefd .ns3 .raw .dap .cdt.dpa",
 }
 _FOLDERS = (".mff", ".ds", ".mefd")
 # Files that are part of a recording, and the suffixes of the file that stands for it.
@@ -35,6 +35,7 @@ _PARTS = {
     ".eeg": (".vhdr", ".ahdr"),
     ".vmrk": (".vhdr",),
     ".fdt": (".set",),
+    ".dpa": ("",),
     ".dat": (".vhdr", ".lay"),
 }
 _NOT_RECORDINGS = re.compile(
@@ -94,8 +95,15 @@ def find_recordings(folder: Path) -> list[Path]:
             if re.fullmatch(r"(sub|ses)-\w+|eeg", path.name):
                 found += find_recordings(path)
         elif _reader_for(path) and not _NOT_RECORDINGS.search(path.name.lower()):
-            found += [path] if _main_file(path) == path else []
+            first = re.sub(r"-\d+(?=\.fif$)|(?<=_split-)\d+", _first_part, path.name)
+            continues = first != path.name and path.with_name(first).exists()
+            found += [path] if _main_file(path) == path and not continues else []
     return found
+
+
+def _first_part(number: re.Match[str]) -> str:
+    """A long FIF goes on from `a.fif` in `a-1.fif`, or from `split-01` in `split-02`."""
+    return "" if number[0].startswith("-") else "01"
 
 
 def _reader_for(path: Path) -> str | None:

@@ -2,12 +2,14 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from sonify.eeg.cells import number
 from synth.errors import SonifyError
 from synth.text import parse_number, read_text
 
@@ -34,6 +36,9 @@ class Table:
         try:
             return parse_number(cell.replace(",", ".") if self.decimal_comma else cell)
         except ValueError as error:
+            value = None if "ambiguous" in str(error) else number(cell)  # such as 1 200,5
+            if value is not None and math.isfinite(value):
+                return value
             raise SonifyError(
                 f"{self.path}, line {self.lines[row]}: {column} '{cell}' {error}."
             ) from None

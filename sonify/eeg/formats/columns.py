@@ -11,7 +11,7 @@ from sonify.eeg.formats.contents import Contents, Request, pieces
 from sonify.eeg.labels import identify, names_electrode
 from sonify.eeg.recording import Fetch
 from sonify.eeg.timing import Clock, fit_clock, rough_period
-from synth.errors import SonifyError
+from synth.errors import SonifyError, listing
 
 _SLOWEST_EEG = 20  # hertz
 _EMPTY = "empty"
@@ -57,7 +57,8 @@ def interpret(table: Columns, where: object, request: Request) -> Contents:
 
     times = {i: channel.label for i, channel in channels.items() if channel.ignored == kinds.TIME}
     rate, clock = _rate(table, times, where, request.fs)
-    scales = _scales(table, [i for i, channel in channels.items() if not channel.ignored])
+    eeg = {index: channel.name for index, channel in channels.items() if not channel.ignored}
+    scales = _scales(table, list(eeg))
 
     def fetch(start: int, stop: int, picks: Sequence[int]) -> np.ndarray:
         columns = [kept[pick] for pick in picks]
@@ -65,7 +66,33 @@ def interpret(table: Columns, where: object, request: Request) -> Contents:
 
     contents = Contents(table.format, rate, table.samples, labels, fetch, declared)
     contents.notes, contents.timeline = table.notes, clock.timeline if clock else None
+    _report_blanks(table, eeg, contents)
     return contents
+
+
+def _report_blanks(table: Columns, eeg: dict[int, str], contents: Contents) -> None:
+    """A row with no EEG is a gap in the recording; any other empty cell, in its own channel."""
+    if not eeg:
+        return
+    counts, firsts, whole, done = np.zeros(len(eeg), int), np.zeros(len(eeg), int), [], 0
+    for piece in pieces(table.fetch, table.samples, list(eeg)):
+        blank = ~np.isfinite(piece)
+        whole.append(blank.all(axis=0))
+        blank &= ~whole[-1]
+        firsts = np.where(counts, firsts, done + blank.argmax(axis=1))
+        counts, done = counts + blank.sum(axis=1), done + piece.shape[1]
+    edges = np.flatnonzero(np.diff(np.concatenate(whole), prepend=False, append=False)).tolist()
+    step = 1 / contents.sample_rate
+    contents.blanks = [
+        (contents.time_of(start), contents.time_of(start) + (stop - start) * step)
+        for start, stop in zip(edges[::2], edges[1::2], strict=True)
+    ]
+    if found := [
+        f"{count} in {name} (from {contents.time_of(first):g} s)"
+        for name, count, first in zip(eeg.values(), counts, firsts, strict=True)
+        if count
+    ]:
+        contents.notes.append(f"Empty cells are silent gaps: {listing(found, 6)}.")
 
 
 def _kinds_by_content(table: Columns, picks: list[int]) -> list[str | None]:
@@ -130,10 +157,10 @@ def _rate(
             )
             if abs(clock.rate / stated - 1) > 0.1:
                 return stated, None
-        if not stated and not marked and abs(step - 1) < 1e-6 and np.nanmax(stamps) < 9e8:
+        if not stated and not marked and unit == 1e-3 and step < 1.001 and np.nanmax(stamps) < 9e8:
             table.notes.append(
-                f"Column '{label}' rises by 1 a row and is taken for milliseconds: 1000 Hz. "
-                "If it counts samples, give --fs."
+                f"Column '{label}' rises by {step:.3g} a row and is taken for milliseconds: "
+                f"{clock.rate:g} Hz. If it is something else, give --fs."
             )
         if clock.restarts:
             table.notes.append(

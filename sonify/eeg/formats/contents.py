@@ -39,6 +39,10 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)  # companions that were read
 
+    def time_of(self, index: float) -> float:
+        """When a stored sample was taken, in seconds from the first."""
+        return (self.timeline.place(index) if self.timeline else index) / self.sample_rate
+
 
 def check_channel_count(count: int, where: object) -> None:
     if not 0 < count <= MAX_CHANNELS:

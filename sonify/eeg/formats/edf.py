@@ -234,7 +234,7 @@ class _File:
                         if text.strip()
                     ]
         origin = starts[0] if starts else 0.0
-        return starts, [Event(onset - origin, *rest) for onset, *rest in found]
+        return starts, [Event(onset - origin, length, label) for onset, length, label in found]
 
 
 def _text(field: bytes) -> str:

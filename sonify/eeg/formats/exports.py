@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from sonify.eeg.formats.cells import clock_time, number
+from sonify.eeg.cells import clock_time, number
 from sonify.eeg.formats.text_layout import Layout
 
 # BrainFlow writes no heading. The number of columns tells the board: (first EEG column, count).

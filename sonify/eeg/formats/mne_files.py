@@ -93,12 +93,21 @@ def _open(path: Path) -> Any:
         return _joined(mne.read_epochs(path))
     if re.search(r"[-_]eve\.fif$", name):
         raise SonifyError(f"{path} holds only events. Give the recording that it belongs to.")
+    if name.endswith((".raw", ".egi")):
+        return mne.io.read_raw_egi(path)
+    if name.endswith(".eeg") and not _is_nihon_kohden(path):
+        raise SonifyError(f"{path} needs its header, {path.stem}.vhdr, in the same folder.")
     try:
         return mne.io.read_raw(path)
     except TypeError as error:
         if "trials" not in str(error):
             raise
         return _joined(mne.read_epochs_eeglab(path))
+
+
+def _is_nihon_kohden(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in (b"EEG-", b"QI-4", b"DAE-")
 
 
 def _joined(epochs: Any) -> Any:
@@ -143,6 +152,8 @@ def _guarded(path: Path) -> Iterator[list[warnings.WarningMessage]]:
             yield caught
     except SonifyError:
         raise
+    except ImportError as error:
+        raise SonifyError(f"{path} needs a package that is not installed: {error}") from error
     except FileNotFoundError as error:
         raise SonifyError(f"{path} needs a file that is missing: {error}") from error
     except Exception as error:

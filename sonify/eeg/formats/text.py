@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from sonify.eeg import kinds
+from sonify.eeg.cells import ClockColumn, clock_time, is_missing, number
 from sonify.eeg.events import event_label
-from sonify.eeg.formats.cells import ClockColumn, clock_time, is_missing, number
 from sonify.eeg.formats.columns import Columns, interpret
 from sonify.eeg.formats.contents import Contents, Request, check_channel_count
 from sonify.eeg.formats.exports import Export, recognise
@@ -24,6 +24,7 @@ from synth.errors import SonifyError
 MAX_TURNED = 2**27  # characters in a file with a row per channel, which is turned in memory
 _HEAD_LINES = 600
 _WORD_CODES = 9e15  # a marker that is a word is stored as a number from here up
+_NOT_SAMPLES = re.compile(COMMENT.pattern + r"|\s*(?i:total|sum|mean|average)\b")
 _HAS_VALUE = re.compile(
     r"(?:^|\t)\s*(?:['=\"+\-\u2212.,]*\d|(?:nan?|n/a|#n/a|null)\s*(?:\t|$))", re.I
 )
@@ -48,10 +49,7 @@ def read_file(path: Path, request: Request) -> Contents:
     table.stated_rate, table.advice, table.notes = layout.stated_rate, export.advice, parser.notes
     contents = interpret(table, path, request)
     contents.codes = {code: word for word, code in parser.words.items()}
-    place = contents.timeline.place if contents.timeline else float
-    contents.events = [
-        Event(place(row) / contents.sample_rate, 0.0, label) for row, label in parser.between
-    ]
+    contents.events = [Event(contents.time_of(row), 0.0, label) for row, label in parser.between]
     return contents
 
 
@@ -75,7 +73,8 @@ def _has_channels_in_rows(head: list[str]) -> bool:
 
 
 def _turned(batches: Iterable[list[str]], delimiter: str, path: Path) -> Iterator[list[str]]:
-    rows, size = [], 0
+    rows: list[str] = []
+    size = 0
     for line in chain.from_iterable(batches):
         size += len(line)
         if size > MAX_TURNED or len(rows) > MAX_CHANNELS:
@@ -124,7 +123,7 @@ class _Parser:
         words = [cell for cell in filled if number(cell) is None]
         if words or len(filled) < len(cells):
             self._loose.add(index)
-        if len(words) <= len(filled) / 2 or names_electrode(self._export.labels[index]):
+        if len(words) <= 0.9 * len(filled) or names_electrode(self._export.labels[index]):
             return
         if sum(clock_time(word) is not None for word in words) > len(words) / 2:
             self._clocks[index] = ClockColumn()
@@ -152,7 +151,7 @@ class _Parser:
         skip = max(0, self._layout.start - self._line)
         for at, line in enumerate(lines[skip:], self._line + skip + 1):
             row = to_tabs(line, self._layout.delimiter)
-            if _HAS_VALUE.search(row) and not COMMENT.match(row):
+            if _HAS_VALUE.search(row) and not _NOT_SAMPLES.match(row):
                 short = self._width - 1 - row.count("\t")
                 if short < 0 and (count := row.rstrip().count("\t") + 1) > self._width:
                     raise SonifyError(

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sonify.eeg import kinds
-from sonify.eeg.formats.cells import clock_time, has_decimal_commas, is_missing, number
+from sonify.eeg.cells import clock_time, has_decimal_commas, is_missing, number
 from sonify.eeg.labels import names_electrode
 from synth.errors import SonifyError
 
@@ -92,7 +92,7 @@ def find_layout(lines: list[str], where: object) -> Layout:
     if not usual:
         raise SonifyError(f"{where} holds no samples: it has no rows of numbers.")
     numeric = usual[0][0]
-    start = next(at for at, row in rows.items() if _is_samples(row, numeric))
+    start = _first_samples(rows, numeric)
     first = [cell for cell in rows[start] if cell]
     if len(first) > 2 and first == [str(count) for count in range(len(first))] and len(rows) > 1:
         start += 1  # what pandas writes for columns without names
@@ -114,11 +114,17 @@ def find_layout(lines: list[str], where: object) -> Layout:
     )
 
 
-def _is_samples(row: list[str], numeric: frozenset[int]) -> bool:
-    cells = [row[index] for index in numeric if index < len(row)]
-    if any(cell and not is_value(cell) and not is_missing(cell) for cell in cells):
-        return False
-    return len(cells) == len(numeric) or sum(map(is_value, cells)) > len(numeric) / 2
+def _first_samples(rows: dict[int, list[str]], numeric: frozenset[int]) -> int:
+    """The first row with numbers where most rows have them. A bad cell does not make it a title."""
+    headed = False
+    for at in rows:
+        row = rows[at]
+        cells = [row[index] for index in numeric if index < len(row)]
+        values, blanks = sum(map(is_value, cells)), sum(map(is_missing, cells))
+        if values + blanks == len(numeric) or values + (headed and values > 0) > len(numeric) / 2:
+            break
+        headed |= any(map(names_electrode, row))
+    return at
 
 
 def _heading(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:

@@ -2,9 +2,10 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -15,9 +16,10 @@ from synth.text import detect_encoding
 MAX_TEXT = 2**34  # characters, once unpacked
 MAX_LINE = 2**25
 _BATCH = 2**20
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def line_batches(path: Path) -> Iterator[list[str]]:
+def line_batches(path: Path) -> Generator[list[str], None, None]:
     """Lists of lines. The very last line is "" if the file ends with a line end."""
     try:
         with ExitStack() as stack:
@@ -27,7 +29,7 @@ def line_batches(path: Path) -> Iterator[list[str]]:
             text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
             rest, total = "", 0
             while piece := text.read(_BATCH):
-                if "\0" in piece.rstrip("\0") and not total:
+                if not total and len(_CONTROL.findall(piece[:4096].rstrip("\0"))) > 16:
                     raise SonifyError(
                         f"{path} is not in a format that sonify reads. Export it as EDF, BDF, "
                         "BrainVision, EEGLAB, FIF, XDF, MATLAB or CSV."

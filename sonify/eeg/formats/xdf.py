@@ -11,8 +11,8 @@ import numpy as np
 import pyxdf
 
 from sonify.eeg import kinds
+from sonify.eeg.cells import number
 from sonify.eeg.events import event_label
-from sonify.eeg.formats.cells import number
 from sonify.eeg.formats.columns import looks_like_volts
 from sonify.eeg.formats.contents import Contents, Request, check_channel_count
 from sonify.eeg.formats.spool import Spool

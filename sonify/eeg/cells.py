@@ -2,13 +2,14 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
 _MISSING = r"|[+-]?nan|n/?a|#n/[av]|null|none|missing|<na>|-+|\?|\.|#[a-z/0]+[!?]|[\u2013\u2014]"
 _IS_MISSING = re.compile(_MISSING, re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'\u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _CLOCK = re.compile(
     r"(?P<date>\S*\d[-/.]\S+?[ T_]+|(?:\w+[ ,.]+){3,4})?"
     r"(?P<first>\d{1,2}):(?P<second>\d\d)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
@@ -26,12 +27,14 @@ def number(cell: str, decimal_comma: bool = True) -> float | None:
     try:
         return float(cell)
     except ValueError:
-        text = re.sub("[\u2212\u2013](?=.)", "-", cell.strip().lstrip("'=").strip("\"'"))
+        text = unicodedata.normalize("NFKC", cell).strip().lstrip("'=").strip("\"'")
+    text = re.sub("^[\u2212\u2013](?=.)", "-", text)
     if is_missing(text):
         return math.nan
-    grouped = _GROUPED.fullmatch(text)
-    if grouped and (grouped[1] != "," or grouped[2] or grouped[3] or not decimal_comma):
-        text = text.replace(grouped[1], "")
+    if grouped := _GROUPED.fullmatch(text):
+        mark, more, fraction = grouped.groups()
+        if fraction or mark not in ".," or (mark == "," and (more or not decimal_comma)):
+            text = text.replace(mark, "")
     try:
         return float(text.replace(",", "."))
     except ValueError:
