@@ -4,6 +4,7 @@ import dataclasses
 import io
 import logging
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,11 @@ _SPECTRUM_CELLS = 100_000
 _FULL, _SILENCED, _PAUSE = 250, 254, 255  # the picture's bytes; report.js reads them
 
 
-def write_report(sonification: Sonification, path: Path) -> None:
+def write_report(
+    sonification: Sonification, path: Path, progress: Callable[[float], None] | None = None
+) -> None:
     recording, controls = sonification.recording, sonification.controls
-    sound, heard = _headphone_mp3(sonification)
+    sound, heard = _headphone_mp3(sonification, progress or (lambda _: None))
     picture, pooled = _picture(controls)
     events = _events(sonification)
     cuts = []
@@ -74,7 +77,9 @@ def write_report(sonification: Sonification, path: Path) -> None:
     path.write_text(page, encoding="utf-8", newline="\n")
 
 
-def _headphone_mp3(sonification: Sonification) -> tuple[bytes, float]:
+def _headphone_mp3(
+    sonification: Sonification, progress: Callable[[float], None]
+) -> tuple[bytes, float]:
     """The sound and its length in seconds. MP3 is the one compressed form all browsers play."""
     headphones = dataclasses.replace(
         sonification,
@@ -100,6 +105,7 @@ def _headphone_mp3(sonification: Sonification) -> tuple[bytes, float]:
             file.write(block[:left] * (fade * _CODEC_HEADROOM)[:, None])
             if (left := left - len(block)) <= 0:
                 break
+            progress(1 - left / (heard * _SAMPLE_RATE))
     return buffer.getvalue(), heard
 
 

@@ -156,7 +156,7 @@ def test_a_test_is_never_overwritten(make):
 
 def test_in_a_real_recording_the_localised_trials_are_those_with_the_stimulus(make, data):
     folder = data / "steady-state"
-    recording = sonify.read(folder / "ssvep_raw.fif", events=folder / "ssvep-eve.fif")
+    recording = sonify.read(folder / "ssvep_raw.fif")
     _, plan = make(
         "localised", recording, freq=13, event=["1", "2"], trial=(1, 5), length=None, count=4
     )

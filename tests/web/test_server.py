@@ -4,7 +4,7 @@ import pytest
 from aiohttp import web
 
 from sonify import SonifyError
-from sonify.web.server import read_object, reply, serve_page
+from sonify.web.server import parse_object, reply, serve_page
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def served():
     received = []
 
     async def take(request):
-        received.append(await read_object(request))
+        received.append(parse_object(await request.read()))
         return reply({})
 
     with serve_page("<p>page", [web.post("/take", take)], 0, "127.0.0.1") as url:

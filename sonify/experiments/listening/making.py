@@ -33,8 +33,7 @@ from sonify.experiments.listening.plan import (
 from sonify.experiments.listening.simulation import simulate_trials
 from sonify.frontend.controls import analyse
 from sonify.frontend.selection import select
-from sonify.rendering import READING_OPTIONS
-from sonify.settings import Settings, load_settings
+from sonify.settings import Settings, load_request
 from sonify.sonification import DEFAULT_LAYOUT, Sonification, resolve_layout, stored
 from synth.errors import SonifyError, listing, suggest
 from synth.outputs.wav import WavWriter, write_blocks
@@ -72,8 +71,7 @@ def make_listening_test(
     that of a trial in seconds. Further keywords are the options of `read`, or settings.
     """
     _check_request(test, count, length, seed)
-    reading = {key: settings.pop(key) for key in READING_OPTIONS if key in settings}
-    chosen = _settings(test, preset, settings)
+    chosen, reading = _settings(test, preset, settings)
     tell, rng = progress or (lambda _: None), np.random.default_rng(seed)
     with _new_folder(Path(folder)) as partial:
         if not (sources := _read_all(recordings, reading)):
@@ -133,16 +131,18 @@ def _check_request(test: str, count: int | None, length: float | None, seed: int
         raise SonifyError(f"--seed {seed}: give 0 or more.")
 
 
-def _settings(test: str, preset: str | Path | Settings | None, changes: dict[str, Any]) -> Settings:
+def _settings(
+    test: str, preset: str | Path | Settings | None, changes: dict[str, Any]
+) -> tuple[Settings, dict[str, Any]]:
     usual = "temporal" if test == "synchrony" else "spatial"
     # 16 bits halve a folder that holds minutes of sound on many channels.
-    settings = load_settings(preset or usual, {"bits": 16} | changes)
+    settings, reading = load_request(preset or usual, {"bits": 16} | changes)
     if settings.average or settings.voices != "electrodes":
         raise SonifyError(
             "A listening test plays single trials, one voice for each electrode. "
             "Leave out average and voices."
         )
-    return replace(settings, layout=settings.layout or "binaural")
+    return replace(settings, layout=settings.layout or "binaural"), reading
 
 
 def _read_all(recordings: Any, reading: dict[str, Any]) -> list[Recording]:
