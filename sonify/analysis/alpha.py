@@ -176,7 +176,7 @@ def _tasks(study: Study, settings: AsymmetrySettings, table: bool) -> list[tuple
     """Each stretch of a task with its length in seconds, or else the whole recording."""
     recording = study.recording
     choices = (settings.event, settings.where, settings.by, settings.tmax, study.responses)
-    asked = table or any(choices)
+    asked = table or settings.tmin or any(choices)
     labels = [event.label for event in recording.events if not is_spoilt(event)]
     if asked or 2 <= len(set(labels)) <= 8:
         trials = choose_trials(recording, settings, study.responses)

@@ -1,6 +1,6 @@
 """Evoked responses: class averages, the RMS of each hemisphere, and mean amplitudes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from sonify.analysis.epoching import Epochs, within
 from sonify.analysis.result import Result, Row
 from sonify.analysis.settings import AverageSettings
 from sonify.analysis.sides import hemispheres, mirror_pairs
-from sonify.analysis.steady import event_freqs, steady_state
+from sonify.analysis.steady import event_freqs, in_stretches, steady_state
 from sonify.analysis.study import load, open_study
 
 if TYPE_CHECKING:
@@ -75,6 +75,8 @@ def average(
         steady = options.get("freq", any(map(event_freqs, study.recording.events)))
         preset = "steady-state" if steady and str(steady).casefold() != "none" else "evoked"
     settings = load(AverageSettings, "average", preset, options)
+    if isinstance(settings.freq, float) and not study.recording.events:
+        study = replace(study, recording=in_stretches(study.recording, settings.freq, settings))
     epochs = study.epochs(settings)
     evoked = {label: epochs.of(label).mean(axis=0) for label in epochs.classes}
     sides = hemispheres(epochs.channels, settings.temporal)

@@ -150,7 +150,10 @@ def _knn(features: Features, labels: np.ndarray, fold: Fold, settings: DecodeSet
     if k > (available := int(fold.counts[0].sum(axis=1).min())):
         raise SonifyError(f"k is {k}, and only {available} trials train. Use a smaller k.")
     reach = min(k + (0 if fold.spare is None else classes - 1), len(features.data))
-    shared = len(fold.usable) == 1
+    shared, sizes = len(fold.usable) == 1, fold.counts
+    if fold.spare is not None:
+        # Sizes that changed from trial to trial would rank equal votes by the labels nearby.
+        sizes = (labels[:, None, :, None] == np.arange(classes)).sum(axis=2)
 
     def score(test: np.ndarray) -> np.ndarray:
         scores = []
@@ -178,7 +181,7 @@ def _knn(features: Features, labels: np.ndarray, fold: Fold, settings: DecodeSet
             # The small extra weight gives a tie to the nearest.
             weight = (counted & (rank <= k)) * (1 + 1e-6 * 0.5**rank)
             votes = np.stack([(weight * (voters == c)).sum(axis=3) for c in range(classes)], axis=2)
-            votes /= np.maximum(fold.counts, 1)[..., None]
+            votes /= np.maximum(sizes, 1)[..., None]
             scores.append(votes / votes.sum(axis=2, keepdims=True).clip(_TINY))
         return np.stack(scores, axis=-1)
 

@@ -143,8 +143,9 @@ def cut_epochs(recording: Recording, trials: Sequence[Trial], settings: EpochSet
     rows = np.flatnonzero(reasons == "")
     if not len(rows):
         raise SonifyError(
-            f"None of the {len(trials)} epochs, at {onsets[0]:g} to {onsets[-1]:g} s, is usable: "
-            f"{tally(_REASONS[r] for r in reasons)}. {where} lasts {recording.duration:g} s. "
+            f"No epoch of {settings.tmin:g} to {tmax:g} s is usable: "
+            f"{tally(_REASONS[r] for r in reasons)}. {where} lasts {recording.duration:g} s, with "
+            f"the first event at {onsets[0]:g} s and the last at {onsets[-1]:g} s. "
             "Check --tmin, --tmax, --start and --stop, and that onsets are in seconds."
         )
     if len(rows) * len(picks) * len(offsets) > MAX_VALUES:

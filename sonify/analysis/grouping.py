@@ -72,7 +72,7 @@ class Grouping:
                 inside = np.flatnonzero(within(times, pair, "interval")) / self._size
                 first = min(round(inside[0]), count - 1)
                 spans.append((first, min(max(round(inside[-1]), first + 1), count)))
-            return spans
+            return list(dict.fromkeys(spans))
         if settings.grouping == "whole":
             return [(0, count)]
         width = max(1, round(settings.window / self._step))

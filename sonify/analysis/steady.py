@@ -1,6 +1,9 @@
 """The steady-state response of each electrode: its SNR, phase coherence and p-values."""
 
+import logging
+import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -10,13 +13,17 @@ from sonify.analysis.epoching import Epochs
 from sonify.analysis.result import Row
 from sonify.analysis.settings import AverageSettings
 from sonify.analysis.trials import column, tally
-from sonify.eeg.recording import Event
+from sonify.eeg.recording import Event, Recording
 from sonify.frontend.features import choose_bins
 from sonify.settings import Settings
 from synth.errors import SonifyError
 from synth.text import parse_number
 
+log = logging.getLogger(__name__)
+
 MAX_FREQUENCIES = 64
+MAX_STRETCHES = 500_000
+_STRETCH = 2.0  # seconds
 
 
 def event_freqs(event: Event) -> set[float]:
@@ -26,6 +33,22 @@ def event_freqs(event: Event) -> set[float]:
         with suppress(ValueError):
             freqs.add(parse_number(column(event, name).casefold().removesuffix("hz")))
     return {freq for freq in freqs if freq > 0}
+
+
+def in_stretches(recording: Recording, freq: float, settings: AverageSettings) -> Recording:
+    """A recording with no events, as trials of whole cycles, so that the phase carries over."""
+    wanted = settings.tmax or min(_STRETCH, recording.duration / 2)
+    length = max(2, math.ceil(wanted * freq - 1e-9)) / freq
+    end = min(settings.stop or math.inf, recording.duration)
+    count = max(1, math.floor((end - settings.start) / length + 1e-9))
+    if count > MAX_STRETCHES:
+        raise SonifyError(
+            f"{recording.name} holds {count:,} stretches of {length:.3g} s, and {MAX_STRETCHES:,} "
+            "is the limit. Lengthen them with --tmax."
+        )
+    log.info("There are no events, so the recording is cut into stretches of %.3g s.", length)
+    events = (Event(settings.start + n * length, length, "all") for n in range(count))
+    return replace(recording, events=tuple(events))
 
 
 def steady_state(epochs: Epochs, settings: AverageSettings) -> list[Row]:

@@ -12,11 +12,10 @@ from sonify.analysis.trials import choose_trials
 from sonify.catalogue import load_preset
 from sonify.eeg.reading import read
 from sonify.eeg.recording import Recording
+from sonify.settings import READING_OPTIONS
 from synth.schema import S
 
 log = logging.getLogger(__name__)
-
-_READING = ("fs", "names", "montage", "stream", "events")
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Study:
 
 def open_study(source: Any, responses: str | Path | None, options: Mapping[str, Any]) -> Study:
     """Read `source` with those of `options` that belong to `read`."""
-    recording = read(source, **{k: v for k, v in options.items() if k in _READING})
+    recording = read(source, **{k: v for k, v in options.items() if k in READING_OPTIONS})
     for note in recording.notes:
         log.warning("%s", note)
     tables = [Path(p) for p in (options.get("events"), responses) if isinstance(p, str | Path)]
@@ -41,7 +40,7 @@ def open_study(source: Any, responses: str | Path | None, options: Mapping[str, 
 
 def load(schema: type[S], command: str, preset: str | Path, options: Mapping[str, Any]) -> S:
     """A command's preset, changed by those of `options` that do not belong to `read`."""
-    changes = listed({k: v for k, v in options.items() if k not in _READING})
+    changes = listed({k: v for k, v in options.items() if k not in READING_OPTIONS})
     return load_preset(schema, f"presets/{command}", preset, changes)
 
 

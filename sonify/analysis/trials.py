@@ -3,6 +3,7 @@
 import logging
 import operator
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -37,7 +38,7 @@ def key(text: str) -> str:
     try:
         return repr(parse_number(text))
     except ValueError:
-        return "".join(text.split()).casefold()
+        return "".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def tally(labels: Iterable[str]) -> str:

@@ -55,10 +55,13 @@ def add_analysis(parser: argparse.ArgumentParser, preset: str, source: str = "a 
     options.add_reading(parser)
 
 
-def keywords(args: argparse.Namespace, flags: Iterable[str]) -> dict[str, Any]:
+def keywords(args: argparse.Namespace, schema: type, flags: Iterable[str]) -> dict[str, Any]:
     """The keywords of the analysis. Refuses a bad output name now, not after the work."""
     from sonify.analysis.result import check_outputs
+    from sonify.analysis.settings import listed
+    from synth.schema import convert
 
+    convert(schema, listed(options.changes(args)), "--set")  # only settings, not other keywords
     check_outputs(args.output)
     values = options.changes(args, [*_FLAGS.split(), *flags]) | options.reading(args)
     if args.event and len(args.event) == 1 and "," in args.event[0]:

@@ -20,8 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from sonify.analysis.alpha import asymmetry
+    from sonify.analysis.settings import AsymmetrySettings
 
-    finish(args, asymmetry(args.recording, **keywords(args, ["band"])), _report)
+    finish(args, asymmetry(args.recording, **keywords(args, AsymmetrySettings, ["band"])), _report)
 
 
 def _report(result: "Asymmetry") -> None:

@@ -26,8 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from sonify.analysis.averaging import average
+    from sonify.analysis.settings import AverageSettings
 
-    finish(args, average(args.recording, **keywords(args, ["freq", "interval"])), _report)
+    finish(
+        args,
+        average(args.recording, **keywords(args, AverageSettings, ["freq", "interval"])),
+        _report,
+    )
 
 
 def _report(result: "Averages") -> None:

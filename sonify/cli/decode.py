@@ -49,9 +49,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from sonify.analysis.decoding import decode
+    from sonify.analysis.settings import DecodeSettings
     from sonify.eeg.streams import is_stream
 
-    values, online = keywords(args, _FLAGS), options.given(args, _ONLINE)
+    values, online = keywords(args, DecodeSettings, _FLAGS), options.given(args, _ONLINE)
     if args.online or online or args.preset == "online" or is_stream(args.recording):
         from sonify.analysis.online import decode_online
 

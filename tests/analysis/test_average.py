@@ -62,6 +62,14 @@ def test_phase_is_measured_from_the_event_even_between_samples(record):
     assert locked["evoked_snr"] > 20 * loose["evoked_snr"]
 
 
+def test_a_recording_with_no_events_keeps_its_phase_from_stretch_to_stretch(record):
+    wave = np.cos(2 * np.pi * 40.3 * np.arange(7500) / 250)
+    eeg = wave + np.random.default_rng(0).standard_normal((1, 7500))
+    (row,) = sonify.average(record(eeg, fs=250.0), freq=40.3).steady_state
+    assert (row["class"], row["trials"]) == ("all", 14)
+    assert (row["phase_coherence"], row["amplitude"]) == pytest.approx((1, 1), abs=0.05)
+
+
 def test_each_ear_s_rate_is_measured(record):
     time = np.arange(2500) / 250
     eeg = np.sin(2 * np.pi * np.outer([37, 43], time)) + np.random.default_rng(0).random((2, 2500))

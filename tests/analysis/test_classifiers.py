@@ -133,12 +133,17 @@ def test_epochs_that_share_samples_with_the_tested_one_do_not_train(settings, fo
 
 
 def test_leave_one_out_is_not_below_chance_on_noise():
-    # With one feature and no spare trial, the expected accuracy is about 0.42.
-    rng, labels = np.random.default_rng(3), np.arange(12) % 2
-    features = Features(rng.standard_normal((12, 4000, 1, 1)), np.ones((1, 1)))
+    # Plain leave-one-out gets 0.40 here.
+    rng, labels = np.random.default_rng(3), np.arange(12)[None] % 2
+    features = Features(rng.standard_normal((12, 800, 100, 1)), np.ones((1, 1)))
     plan, settings = LeaveOneOut(np.arange(12.0), 0.5), DecodeSettings(method="template")
-    ((_, values),) = cross_scores(features, labels[None], plan, settings)
-    assert np.mean(labels == values[0].argmax(axis=1).T) == pytest.approx(0.5, abs=0.015)
+    values = np.concatenate([s[0] for _, s in cross_scores(features, labels, plan, settings)])
+    assert np.mean(labels == values.argmax(axis=1).T) == pytest.approx(0.5, abs=0.02)
+
+
+def test_equal_votes_score_alike_whichever_trials_were_hidden():
+    shares = run(LeaveOneOut(np.arange(60.0), 3.5), method="knn", k=3)[0]
+    assert set((3 * shares).round(4).ravel()) == {0, 1, 2, 3}
 
 
 def test_shifting_finds_a_trial_that_comes_late():

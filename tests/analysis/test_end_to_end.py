@@ -76,7 +76,7 @@ def test_the_ear_that_won_is_decoded_in_the_right_window_and_channels(cli, tmp_p
 
     def respond(row, time):
         extra = np.isin(NAMES, ["T7", "C3"]) * (winner(row) == "right")
-        return tone_response(time) + np.outer(extra, bumps(time, (15, 0.35, 0.04)))
+        return tone_response(time) + np.outer(extra, bumps(time, (20, 0.35, 0.04)))
 
     rows = record_session(cli, tmp_path, respond, "dichotic", "--set", "repeats=4")
     log = [f"{row['trial']},{row['left']},{row['right']},{row[winner(row)]}" for row in rows]

@@ -134,7 +134,7 @@ def test_epochs_go_to_mne_in_volts(planted):
         ({"where": "ear=both"}, r"left \(1\), right \(2\)"),
         ({"where": "ear"}, "write it like ear=left"),
         ({"reject": 0.001}, r"every epoch was rejected. tone: 0 of 2 kept \(2 too large\)"),
-        ({"tmax": 500}, "None of the 3 epochs.*lasts 8 s"),
+        ({"tmax": 500}, r"not wholly in the recording \(3\).*lasts 8 s"),
         ({"tmin": 1}, r"tmax \(0.8\) must be above tmin \(1\)"),
         ({"baseline": "-1,0"}, "must lie in the epoch"),
         ({"channels": "Oz"}, "no channel 'Oz'"),

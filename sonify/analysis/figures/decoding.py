@@ -61,7 +61,7 @@ def _chance(axes: Axes, result: Decoding) -> None:
     best = "best " * (len(result.groups) > 1)
     axes.set(title=title, xlabel=f"{best}balanced accuracy", ylabel="permutations")
     axes.margins(y=0.3)
-    axes.legend(loc="upper center")
+    axes.legend(loc="upper left", frameon=True, edgecolor="none")
 
 
 def _time_course(axes: Axes, result: Decoding, spans: np.ndarray, accuracy: np.ndarray) -> None:
