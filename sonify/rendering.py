@@ -10,7 +10,7 @@ import numpy as np
 
 from sonify.eeg.reading import read
 from sonify.frontend.controls import Controls
-from sonify.settings import Settings, load_settings
+from sonify.settings import Settings, load_request
 from sonify.sidecar import read_sidecar, sidecar_path, write_sidecar
 from sonify.sonification import Sonification, stored
 from synth.engine import Engine
@@ -18,8 +18,7 @@ from synth.files import Outputs
 from synth.outputs.wav import WavWriter, require_wav_name, write_blocks
 
 Progress = Callable[[float], None]
-READING_OPTIONS = ("fs", "names", "montage", "stream", "events")
-_ANALYSIS_SHARE = 0.15
+_ANALYSED = 0.15  # of the progress bar
 
 
 @dataclass(frozen=True)
@@ -63,14 +62,14 @@ def render(
     are the options of `read`, or settings such as `freq=40` and `layout="binaural"`. `progress`
     is called with 0 to 1.
     """
-    reading = reading_options(preset, settings)
-    chosen = load_settings(preset, {k: v for k, v in settings.items() if k not in READING_OPTIONS})
+    chosen, reading = load_request(preset, settings)
     tell = progress or (lambda _: None)
+    written = 0.3 if report else 1.0
     sound = None if output is None else Path(output)
     if sound:
         require_wav_name(sound)
     recording = read(source, **reading)
-    sonification = Sonification.of(recording, chosen, lambda done: tell(done * _ANALYSIS_SHARE))
+    sonification = Sonification.of(recording, chosen, _part(tell, 0, _ANALYSED))
     engine = sonification.engine()
 
     # A sidecar given as the preset is an input too, but is rightly renewed with its sound.
@@ -80,26 +79,21 @@ def render(
         table = outputs.stage(controls) if controls else None
         page = outputs.stage(report) if report else None
         if paths:
-            _write_sound(sonification, engine, paths[0], tell)
-            describe(paths[1], sonification, engine, reading)
+            _write_sound(sonification, engine, paths[0], _part(tell, _ANALYSED, written))
+            _describe(paths[1], sonification, engine, reading)
         if table:
             sonification.controls.write_csv(table)
         if page:
             from sonify.web.report import write_report
 
-            write_report(sonification, page)
+            write_report(sonification, page, _part(tell, written, 1))
     tell(1.0)
     labels = engine.scene.labels
     return Render(sound, labels, chosen.sample_rate, chosen, sonification.controls, sonification)
 
 
-def reading_options(preset: str | Path | Settings, given: dict[str, Any]) -> dict[str, Any]:
-    """How to read the recording: as `given`, or else as a sidecar says that it was read before."""
-    before = {} if isinstance(preset, Settings) else read_sidecar(Path(preset)).get("reading")
-    both = (before if isinstance(before, dict) else {}) | {
-        key: value for key, value in given.items() if value is not None
-    }
-    return {key: both[key] for key in READING_OPTIONS if key in both}
+def _part(tell: Progress, start: float, stop: float) -> Progress:
+    return lambda done: tell(start + (stop - start) * done)
 
 
 def _write_sound(sonification: Sonification, engine: Engine, path: Path, tell: Progress) -> None:
@@ -112,14 +106,10 @@ def _write_sound(sonification: Sonification, engine: Engine, path: Path, tell: P
         channel_mask=sonification.layout.channel_mask,
         frames=frames,
     ) as writer:
-        write_blocks(
-            writer,
-            sonification.blocks(engine),
-            lambda done: tell(_ANALYSIS_SHARE + (1 - _ANALYSIS_SHARE) * done / frames),
-        )
+        write_blocks(writer, sonification.blocks(engine), lambda done: tell(done / frames))
 
 
-def describe(
+def _describe(
     path: Path, sonification: Sonification, engine: Engine, reading: dict[str, Any]
 ) -> None:
     recording, controls = sonification.recording, sonification.controls

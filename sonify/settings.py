@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from sonify.catalogue import load_preset
+from sonify.sidecar import read_sidecar
 from synth.errors import SonifyError
 from synth.schema import update
 from synth.space.layout import Layout
@@ -28,6 +29,7 @@ MEASURE = (
 )
 SCALE = tuple("hop normalise ceiling percentile significance full_snr gate".split())
 EXCERPT = ("start", "stop", "event", "trial", "average")
+READING_OPTIONS = ("fs", "names", "montage", "stream", "events")
 FIXED = (*EXCERPT, *"channels voices cue layout hrtf sample_rate bits".split())
 
 Hertz = Annotated[float, Meta(gt=0, le=50_000)]
@@ -129,3 +131,16 @@ def load_settings(preset: str | Path | Settings, changes: Mapping[str, Any]) -> 
     if isinstance(preset, Settings):
         return update(preset, changes, "Settings")
     return load_preset(Settings, "presets", preset, changes)
+
+
+def load_request(
+    preset: str | Path | Settings, keywords: Mapping[str, Any]
+) -> tuple[Settings, dict[str, Any]]:
+    """The settings, and the keywords for `read`: those given, or else those in a sidecar."""
+    before = None if isinstance(preset, Settings) else read_sidecar(Path(preset)).get("reading")
+    given = {key: value for key, value in keywords.items() if value is not None}
+    known = (before if isinstance(before, dict) else {}) | given
+    changes = {key: value for key, value in keywords.items() if key not in READING_OPTIONS}
+    return load_settings(preset, changes), {
+        key: known[key] for key in READING_OPTIONS if key in known
+    }

@@ -1,13 +1,12 @@
 import os
 import subprocess
 import sys
-import time
 import uuid
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import DATA, need, need_program
+from support import DATA, eventually, need, need_program
 
 from sonify.cli.main import main
 
@@ -45,38 +44,53 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 class Jack:
-    """A dummy JACK server with 16 outputs. Programs reach it through `env`."""
+    """A dummy JACK server. Programs reach it through `env`."""
 
-    def __init__(self, period):
+    def __init__(self, outputs=16, rate=48000):
         name = f"sonify-{uuid.uuid4().hex[:8]}"
         self.env = os.environ | {"JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
         # Synchronous mode waits for a late client, so a busy machine loses no audio.
-        command = f"jackd -n {name} -r -S -t 4000 -d dummy -r 48000 -p {period} -P 16"
-        self.process = subprocess.Popen(
-            command.split(), env=self.env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        self.wait_for_port("system:playback_16")
+        command = f"jackd -n {name} -r -S -t 300 -d dummy -r {rate} -p 256 -P {outputs} -m"
+        self._command = command.split()
+        self._start()
+
+    def _start(self):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self.process = subprocess.Popen(self._command, env=self.env, **quiet)
+        self.wait_for_port("system:monitor_2")
+
+    def stop(self):
+        # JACK has room for eight names, and only a clean end gives one back.
+        if self.process.poll() is not None:
+            self._start()
+        self.process.terminate()
+        self.process.wait(60)
 
     def ports(self):
         listing = subprocess.run(["jack_lsp"], env=self.env, capture_output=True, text=True)
         return listing.stdout.split()
 
     def wait_for_port(self, port):
-        deadline = time.monotonic() + 60
-        while port not in self.ports():
-            assert time.monotonic() < deadline, f"JACK never showed {port}"
-            time.sleep(0.05)
+        eventually(lambda: port in self.ports())
 
     def sonify(self, *args, **options):
         """Starts `sonify ARGS` as a process that sees this server."""
         command = [sys.executable, "-m", "sonify", *map(str, args)]
         return subprocess.Popen(command, env=self.env, text=True, **options)
 
+    def record(self, path, seconds, channels):
+        """Starts recording what is played on the first outputs."""
+        ports = [f"system:monitor_{number + 1}" for number in range(channels)]
+        command = ["jack_rec", "-f", str(path), "-d", str(seconds), "-b", "32", "-B", "400000"]
+        process = subprocess.Popen([*command, *ports], env=self.env, stdout=subprocess.DEVNULL)
+        self.wait_for_port(f"jackrec:input{channels}")
+        return process
+
 
 @pytest.fixture
-def jack():
+def jack(request):
+    """16 outputs at 48 kHz, unless the test is parametrised with other keywords."""
     need_program("jackd")
-    server = Jack(period=256)
+    server = Jack(**getattr(request, "param", {}))
     yield server
-    server.process.terminate()
-    server.process.wait(30)
+    server.stop()

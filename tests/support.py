@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import time
 from pathlib import Path
 
 import numpy as np
@@ -43,3 +44,24 @@ def write_csv(path, names, eeg, fs=512.0):
 
 def decibels(ratio):
     return 20 * np.log10(ratio)
+
+
+def eventually(condition, seconds=60):
+    """The first true result of `condition`. The limit is only there to end a failing test."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return result
+
+
+def pulse_times(signal, rate=48000):
+    """Seconds at which pulses peak, leaving out those below half of the highest."""
+    middle = signal[1:-1]
+    tops = (middle > signal[:-2]) & (middle >= signal[2:]) & (middle > signal.max() / 2)
+    return (np.flatnonzero(tops) + 1) / rate
+
+
+def pulse_rate(signal, rate=48000):
+    times = pulse_times(signal, rate)
+    return (len(times) - 1) / (times[-1] - times[0])

@@ -110,5 +110,12 @@ def _outputs(text: str) -> list[int]:
     return [number for ends in ranges for number in range(ends[0], min(ends[-1], 4096) + 1)]
 
 
+def web_address(text: str) -> tuple[str, int]:
+    """The host and port of `--web`. Port 0 is any that is free."""
+    from synth.osc import parse_address
+
+    return ("127.0.0.1", 0) if text == "0" else parse_address(text, "--web")
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, for programs")

@@ -47,13 +47,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from sonify.cli.display import attend, summary
     from sonify.live.session import play
-    from synth.osc import parse_address
 
     web = None
     if args.web:
         from sonify.web.live import serve
 
-        web = ("127.0.0.1", 0) if args.web == "0" else parse_address(args.web, "--web")
+        web = options.web_address(args.web)
     sys.setswitchinterval(0.001)  # or a busy thread would keep a command waiting for 5 ms
     keywords = options.given(args, [*_OPTIONS.split(), "osc_format"])
     keywords |= options.sonification_changes(args) | options.reading(args)

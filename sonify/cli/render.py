@@ -31,11 +31,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sonify.eeg.reading import find_recordings
-    from sonify.rendering import reading_options, render
-    from sonify.settings import load_settings
+    from sonify.rendering import render
+    from sonify.settings import load_request
 
-    settings = load_settings(args.preset, options.sonification_changes(args))
-    reading = reading_options(args.preset, options.reading(args))
+    keywords = options.sonification_changes(args) | options.reading(args)
+    settings, reading = load_request(args.preset, keywords)
     sources: list[Path] = []
     for path in args.recordings:
         found = find_recordings(path) if path.is_dir() else [path]
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
                 controls=args.controls,
                 report=args.report,
                 progress=progress,
-                **options.sonification_changes(args) | reading,
+                **keywords,
             )
         summarise(result, args.json)
         return 0

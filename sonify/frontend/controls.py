@@ -2,7 +2,7 @@
 
 import csv
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,10 +54,11 @@ class Controls:
     def audio_times(self) -> np.ndarray:
         return np.concatenate([self.times[s.rows] - s.start + s.onset for s in self.segments])
 
-    def audio_events(self, events: Iterable[Event]) -> list[Event]:
+    def audio_events(self, recording: Recording) -> list[Event]:
         """The recording's events that fall in a segment, with their onsets in the audio."""
-        ordered = sorted(events, key=lambda event: event.onset)
-        onsets = np.array([event.onset for event in ordered]) + 1e-6
+        ordered = sorted(recording.events, key=lambda event: event.onset)
+        # A trial starts on a whole sample, which may lie just after its event.
+        onsets = np.array([event.onset for event in ordered]) + 0.5001 / recording.sample_rate
         return [
             replace(event, onset=max(event.onset - s.start, 0) + s.onset)
             for s in self.segments

@@ -50,8 +50,8 @@ class FileFeed:
         self._settings = self._analysed = sonification.settings
         self._controls, self._score = sonification.controls, Score(sonification.controls)
         self.duration: float | None = self._controls.duration
-        self.events: Sequence[Event] = self._controls.audio_events(
-            () if self._settings.average else recording.events
+        self.events: Sequence[Event] = (
+            () if self._settings.average else self._controls.audio_events(recording)
         )
         self.frozen = False
         self._stale = self._closed = False

@@ -64,7 +64,7 @@ class Player:
         self._heard = -1e-9  # the position up to which events have been told
         self._problem: str | None = None
         self._replan(0.0)
-        self._moment = self._sounding(0.0)
+        self._moment = self._sounding(-1.0)
 
     def command(self, name: str, *values: Any) -> None:
         """Do as the OSC message `/sonify/NAME VALUES` does. A bad one raises `SonifyError`."""
@@ -115,7 +115,9 @@ class Player:
 
     def describe(self) -> dict[str, Any]:
         """What stays the same while it plays."""
-        speakers = dict(self._scene.layout.wiring)
+        feed, speakers = self._feed, dict(self._scene.layout.wiring)
+        placed = {channel.name for channel in feed.channels if channel.direction}
+        placed |= {speaker.electrode for speaker in speakers.values() if speaker.electrode}
         return {
             "source": self._feed.name,
             "sample_rate": self._feed.sample_rate,
@@ -123,7 +125,9 @@ class Player:
             "device": self._output,
             "layout": self._scene.layout.name,
             "presets": list(self._desk.presets),
-            "electrodes": [_placed(source) for source in self._feed.selection.sources],
+            "electrodes": [
+                _placed(source, source.name in placed) for source in feed.selection.sources
+            ],
             "outputs": [
                 {"name": label}
                 | {key: getattr(speakers.get(n), key, None) for key in ("azimuth", "elevation")}
@@ -260,5 +264,6 @@ class Player:
         return [(side, balance)]
 
 
-def _placed(source: Source) -> dict[str, Any]:
-    return {"name": source.name, **source.direction._asdict()}
+def _placed(source: Source, known: bool) -> dict[str, Any]:
+    azimuth, elevation = source.direction if known else (None, None)
+    return {"name": source.name, "azimuth": azimuth, "elevation": elevation}

@@ -23,8 +23,7 @@ from sonify.live.player import Player
 from sonify.live.stream_feed import StreamFeed
 from sonify.live.take import begin_take, check_take
 from sonify.live.transport import Transport
-from sonify.rendering import READING_OPTIONS, reading_options
-from sonify.settings import EXCERPT, MAX_DURATION, Settings, load_settings
+from sonify.settings import EXCERPT, MAX_DURATION, Settings, load_request
 from sonify.sonification import Sonification, make_scene, resolve_layout
 from synth.errors import SonifyError, listing
 from synth.live.process import AudioProcess
@@ -60,8 +59,7 @@ def play(
 
     The keywords are the options of `sonify play`, then those of `read`, then settings.
     """
-    reading = reading_options(preset, settings)
-    chosen = load_settings(preset, {k: v for k, v in settings.items() if k not in READING_OPTIONS})
+    chosen, reading = load_request(preset, settings)
     if duration is not None and not 0 < duration <= MAX_DURATION:
         raise SonifyError(f"--duration {duration:g}: give seconds, above 0 and up to a week.")
     if buffer_ms is not None and not 5 <= buffer_ms <= 500:

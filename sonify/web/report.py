@@ -150,10 +150,8 @@ def _events(sonification: Sonification) -> list[tuple[float, str]]:
     if settings.average:
         heard = 0 <= -segments[0].start < segments[0].duration
         return [(abs(segments[0].start), ", ".join(settings.event)[:80])] if heard else []
-    # A trial starts on a whole sample, which may lie just after its event.
-    fs, events = sonification.recording.sample_rate, sonification.recording.events
-    rounded = (dataclasses.replace(event, onset=round(event.onset * fs) / fs) for event in events)
-    return [(round(e.onset, 4), e.label[:80]) for e in sonification.controls.audio_events(rounded)]
+    events = sonification.controls.audio_events(sonification.recording)
+    return [(round(event.onset, 4), event.label[:80]) for event in events]
 
 
 def _spectrum(sonification: Sonification) -> dict[str, Any]:

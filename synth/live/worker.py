@@ -190,5 +190,3 @@ def main() -> None:
         reply(error)
     except Exception as error:
         reply(SonifyError(f"The audio engine stopped: {error!r}."))
-    finally:
-        os._exit(0)  # closing a dead device would wait for ever

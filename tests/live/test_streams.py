@@ -1,0 +1,188 @@
+import pickle
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import pylsl
+import pytest
+from live_support import NAMES, loudest, oscsend, send_packet, two_tones
+from pythonosc.osc_message_builder import build_msg
+from support import ROOT, eventually, free_port, sinusoids
+
+import sonify
+from sonify.eeg.labels import identify
+from sonify.frontend.selection import select
+from sonify.live.stream_feed import StreamFeed
+from sonify.settings import load_settings
+from sonify.sonification import resolve_layout
+
+
+class Bench:
+    """A stream's feed on a simulated clock."""
+
+    def __init__(self, fs=256.0, drift=0.0, **changes):
+        self.now, self.period = 0.0, 1 / fs / (1 + drift)
+        self.settings = load_settings("spatial", {"freq": 40} | changes)
+        stream = SimpleNamespace(name="test", sample_rate=fs, channels=identify(["C5", "C6"]))
+        chosen = select(stream.channels, self.settings, resolve_layout(self.settings), "test")
+        self.feed = StreamFeed(stream, self.settings, chosen, lambda: self.now)
+        self.rng = np.random.default_rng(0)
+
+    def push(self, block):
+        self.now += block.shape[1] * self.period
+        self.feed.receive(block, self.now - self.period * np.arange(block.shape[1])[::-1])
+        self.feed.poll()
+        outlook = self.feed.outlook(self.now, False)
+        return [*outlook.values[0], outlook.envelope[0]]
+
+    def run(self, amplitudes, seconds, noise=0.1, burst=32):
+        """Both values and the level, after each burst."""
+        eeg = sinusoids(amplitudes, 40, seconds, 256)
+        eeg += noise * self.rng.standard_normal(eeg.shape)
+        return np.array([self.push(block) for block in np.hsplit(eeg, eeg.shape[1] // burst)])
+
+
+def test_the_ceiling_warms_up_quietly_and_settles_on_the_power_ratio():
+    history = Bench().run([4, 2], 6)
+    assert np.nanmax(history[:16]) < 0.4
+    assert history[-1] == pytest.approx([1, 0.25, 1], abs=0.03)
+
+
+def test_a_broadband_artefact_does_not_set_the_ceiling_and_any_other_is_forgotten():
+    bench = Bench()
+    bench.run([4, 2], 8)
+    bench.run([4, 2], 1, noise=2000)
+    assert bench.run([4, 2], 2)[-1, 0] > 0.9
+    bench.run([400, 2], 2)
+    after = bench.run([4, 2], 23)[:, 0]
+    assert after[16] < 0.01 and after[-1] > 0.9
+
+
+def test_a_frozen_ceiling_stays_until_it_is_reset():
+    bench = Bench(memory=4)
+    bench.run([4, 2], 5)
+    bench.feed.freeze(True)
+    assert bench.run([2, 1], 10)[-1, 0] == pytest.approx(0.25, abs=0.02)
+    bench.feed.reset()
+    assert bench.run([2, 1], 5)[-1, 0] > 0.9
+
+
+def test_a_dead_or_absurd_channel_is_silent_and_does_not_touch_the_other(caplog):
+    bench = Bench()
+    bench.run([4, 2], 5)
+    for junk in (0.0, np.nan, np.inf, 1e38 * np.random.default_rng(1).standard_normal(512)):
+        eeg = sinusoids([4, 0], 40, 2, 256)
+        eeg[1] = junk
+        first, second, _ = [bench.push(block) for block in np.hsplit(eeg, 16)][-1]
+        assert first > 0.9 and np.isnan(second)
+    assert caplog.text.count("C6: flat") == 1
+
+
+def test_slow_bursts_are_bridged_and_a_wrong_rate_is_reported(caplog):
+    bench = Bench(drift=1.0)  # it really runs twice as fast
+    bench.run([4, 2], 30, burst=256)
+    bench.now += 0.49
+    assert not bench.feed.poll() and bench.feed.condition == "live"
+    assert "512 samples a second" in caplog.text
+
+
+@pytest.mark.parametrize("drift", [200e-6, -200e-6])
+def test_two_hours_with_clocks_200_ppm_apart_add_no_delay_and_no_memory(drift):
+    bench = Bench(drift=drift, hop=0.25, ceiling=8.0)
+    delays, sizes = [], []
+    for _ in range(12):
+        bench.run([0, 0], 596, burst=1024)
+        onset = bench.now
+        rising = bench.run([4, 0], 4, burst=8)[:, 0]
+        delays.append((np.argmax(rising > 0.25) + 1) * 8 * bench.period)
+        sizes.append(len(pickle.dumps({**vars(bench.feed), "_clock": None})))
+    assert abs(onset + 4 - 7200) > 1.4  # which a queue would have gained or lost
+    assert delays == pytest.approx([0.5] * 12, abs=0.035)  # half a Hann window, to one burst
+    assert max(sizes[1:]) < 1.05 * min(sizes[1:])
+
+
+@contextmanager
+def sending(push):
+    """Calls `push` with the samples of `two_tones`, in real time."""
+    stop, eeg = threading.Event(), two_tones(4)
+
+    def run():
+        start, sent = time.monotonic(), 0
+        while not stop.wait(max(0, start + sent / 512 - time.monotonic())):
+            push(eeg[:, sent % 2048 :][:, :16].T.tolist())
+            sent += 16
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+@contextmanager
+def amplifier(name):
+    info = pylsl.StreamInfo(name, "EEG", 4, 512, "float32", "")
+    info.set_channel_labels(NAMES)
+    outlets = [pylsl.StreamOutlet(info)]
+    with sending(lambda chunk: outlets[0].push_chunk(chunk)):
+        yield
+    outlets.clear()
+
+
+def test_an_lsl_stream_that_vanishes_fades_says_so_and_resumes(caplog):
+    name = uuid.uuid4().hex
+    first = amplifier(name)
+    first.__enter__()
+    with sonify.play(f"lsl:{name}", freq=40, window=0.5, audio=False) as player:
+        eventually(lambda: loudest(player) == "C5")
+        first.__exit__(None, None, None)
+        eventually(lambda: max(player.state()["levels"]) < 1e-4)
+        assert player.state()["stream"] == "stalled" and "has stalled" in caplog.text
+        with amplifier(name):
+            player.command("freq", 25)
+            eventually(lambda: loudest(player) == "C6")
+        with pytest.raises(sonify.SonifyError, match="live stream"):
+            player.command("seek", 1)
+
+
+def test_the_replay_example_streams_a_real_recording(data):
+    name, muse = uuid.uuid4().hex, data / "steady-state/muse-assr-strong.csv"
+    command = [sys.executable, ROOT / "examples/replay_lsl.py", muse, "--name", name]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as replay:
+        try:
+            with sonify.play(f"lsl:{name}", freq=45, audio=False) as player:
+                names = [item["name"] for item in player.describe()["electrodes"]]
+                assert names == ["TP9", "AF7", "AF8", "TP10"]
+                eventually(lambda: max(player.state()["levels"]) > 0.01)
+        finally:
+            replay.terminate()
+
+
+def test_eeg_and_commands_can_share_an_osc_port():
+    port = free_port()
+
+    def push(chunk):
+        send_packet(port, *(build_msg("/sonify/eeg", sample).dgram for sample in chunk))
+
+    options = {"fs": 512, "names": NAMES, "freq": 40, "window": 0.5, "audio": False}
+    with sonify.play(f"osc:{port}", osc_in=port, **options) as player:
+        assert player.state()["stream"] == "waiting"
+        with sending(push):
+            eventually(lambda: loudest(player) == "C5")
+            eventually(lambda: oscsend(port, "/sonify/freq", "i", 25) or loudest(player) == "C6")
+
+
+@pytest.mark.parametrize(("address", "status"), [("/muse/eeg", 0), ("/sonify/eeg", 2)])
+def test_a_muse_needs_no_names_and_other_senders_are_asked_for_them(cli, address, status):
+    port = free_port()
+    with sending(lambda chunk: send_packet(port, build_msg(address, [*chunk[0], 0.0]).dgram)):
+        result = cli("play", f"osc:{port}", "--freq", 40, "--no-audio", "--duration", 0.2)
+    assert result.returncode == status
+    assert ("5 values a message" if status else "4 electrodes") in result.stderr
