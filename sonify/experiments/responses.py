@@ -20,8 +20,8 @@ _HEADINGS = {
     "response": ("response", "response1", "response_1", "answer"),
     "response2": ("response2", "response_2"),
 }
-_NO_ANSWER = ("", "n/a", "na", "nan", "none", "null", "#n/a", "no answer", "no response")
-_WORD = re.compile(r"[^\W_]+")
+_BLANK = {"n/a", "#n/a", "na", "nan", "none", "null", "no answer", "no response"}
+_WORD = re.compile(r"[^\W_]+")  # so `/ba/` is one syllable, `ba, da` two, and `?` none
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,18 @@ def read_responses(path: str | Path) -> tuple[Table, list[Trial]]:
     expected = [name.replace("_", " ") for names in _HEADINGS.values() for name in names]
     table = read_table(path, expect=expected)
     column = _columns(table)
-    trials, block = [], ""
+    played = {row[column[ear]].casefold() for row in table.rows for ear in ("left", "right")}
+    blank = _BLANK - ({"na"} & played)  # R writes NA for nothing, but it is a syllable too
+    trials, block, practice = [], "", 0
     for number, row in enumerate(table.rows):
         where = f"{path}, line {table.lines[number]}"
         if row.get("version"):
             without_version({"version": row["version"]}, where)
         # A block's name is often typed only once, on its first row.
         block = row.get("block") or block
-        left, right, *answers = (_words(row.get(column.get(name, ""), "")) for name in _HEADINGS)
+        cells = (row.get(column.get(name, ""), "").casefold() for name in _HEADINGS)
+        left, right, *answers = ([] if cell in blank else _WORD.findall(cell) for cell in cells)
+        practice += block.casefold() == "practice"
         if block.casefold() == "practice" or not any([left, right, *answers]):
             continue
         for ear, words in (("left", left), ("right", right)):
@@ -63,6 +67,8 @@ def read_responses(path: str | Path) -> tuple[Table, list[Trial]]:
         if len(said) > 2:
             raise SonifyError(f"{where}: '{' '.join(said)}' is more than two answers.")
         trials.append(Trial(number, "" if block == "n/a" else block, left[0], right[0], said))
+    if practice:
+        log.info("Left out the %d rows of the practice block.", practice)
     _check_syllables(table, trials)
     return table, trials
 
@@ -99,12 +105,6 @@ def _columns(table: Table) -> dict[str, str]:
             "A table of responses has left, right and response, with a syllable in each."
         )
     return column
-
-
-def _words(cell: str) -> list[str]:
-    """The syllables in a cell such as `Ba`, `/ba/` or `ba, da`. A lone `-` or `?` has none."""
-    text = cell.strip().casefold()
-    return [] if text in _NO_ANSWER else _WORD.findall(text)
 
 
 def _check_syllables(table: Table, trials: list[Trial]) -> None:

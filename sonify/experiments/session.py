@@ -65,6 +65,7 @@ class Session:
         blocks = groupby(remaining, lambda cue: (int(cue.columns["trial"]) - 1) // size)
         for count, (number, block) in enumerate(blocks):
             name = settings.blocks[number]
+            self._wait(self._silent_from)
             self._say(f"\nBlock {number + 1} of {len(settings.blocks)}")
             if turn := (name == "reversed") != reverse:
                 reverse = not reverse

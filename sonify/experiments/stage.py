@@ -57,7 +57,7 @@ class Stage:
                 playback.drain()
         if breaks := playback.underruns + playback.dropouts:
             log.warning(
-                "Breaks in the sound: %d. Later onsets came later than the event table says; "
+                "Breaks in the sound: %d. Onsets may be later than the event table says; "
                 "`sonify sync` finds the true times.",
                 breaks,
             )

@@ -41,9 +41,9 @@ def connect(
     if sync and outputs and len(outputs) == 3:
         channels = [0, 1, sync]
     if sync and not outputs:
-        if _mixes_down(device, asio):
+        if device.is_mixer and any(other.name in _SOUND_SERVERS for other in list_devices(asio)):
             raise SonifyError(
-                f"{device} is a sound server, which may mix the sync signal into the ears. Choose "
+                f"{device} may lead to a sound server, which mixes sync into the ears. Choose "
                 "the card itself with --device, or play without sync with --layout stereo. If "
                 "you have checked that it does not mix, give the wiring with --outputs."
             )
@@ -54,11 +54,3 @@ def connect(
             )
     wired = route(device, len(channels), outputs, channel_mask(settings))
     return device, dict(zip(channels, wired, strict=True))
-
-
-def _mixes_down(device: Device, asio: bool) -> bool:
-    """A server takes any number of channels, whatever the card has. ALSA's default may be one."""
-    if device.host_api == "ALSA" and device.name == "default":
-        servers = (other for other in list_devices(asio) if other.name in _SOUND_SERVERS)
-        return any(other.outputs == device.outputs for other in servers)
-    return device.name in _SOUND_SERVERS

@@ -1,0 +1,215 @@
+"""Playing on a real device, JACK's dummy one, and pressing keys in a real terminal."""
+
+import os
+import shutil
+import socket
+import subprocess
+import time
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pythonosc.osc_message import OscMessage
+from support import ROOT, eventually
+
+from sonify import SonifyError, dichotic_score, stimulus, sync
+from sonify.eeg.events import read_events
+from sonify.experiments import wiring
+from sonify.experiments.dichotic import schedule
+from sonify.experiments.response_log import ResponseLog
+from sonify.experiments.settings import DichoticSettings
+from synth.outputs.devices import Device
+
+RATE = 48_000
+QUICK = "--set syllable_names=ba,ta --set interval=1 --set lead_out=0.3 --device system".split()
+
+
+@pytest.fixture
+def played(jack, tmp_path):
+    """Records the first six outputs. Calling it ends that, and gives (frames, 6)."""
+    path = tmp_path / "take.wav"
+    recorder = jack.record(path, 600, 6)
+
+    def stop():
+        recorder.terminate()
+        recorder.wait(60)
+        data = path.read_bytes().partition(b"data")[2][4:]  # it had no time to finish the header
+        return np.frombuffer(data, "<i4", len(data) // 24 * 6).reshape(-1, 6) / np.float32(2**31)
+
+    yield stop
+    stop()
+
+
+@contextmanager
+def terminal(jack, *args):
+    """Runs `sonify dichotic run`. Gives its process, and a way to answer what it prints."""
+    master, slave = pytest.importorskip("pty").openpty()
+    with jack.sonify("dichotic", "run", *args, stdin=slave, stdout=subprocess.PIPE) as process:
+
+        def after(prompt, keys="", hesitate=0.0):
+            assert any(prompt in line for line in process.stdout), f"it never said '{prompt}'"
+            time.sleep(hesitate)
+            os.write(master, keys.encode())
+
+        try:
+            yield process, after
+        finally:
+            process.terminate()
+            os.close(master)
+            os.close(slave)
+
+
+def heard_onsets(audio, silence=0.2):
+    sounding = np.flatnonzero(audio[:, 0])
+    return sounding[np.diff(sounding, prepend=-RATE) > silence * RATE] / RATE
+
+
+def through_eeg(chain, audio, events):
+    wave = chain(audio[:, 4], RATE, polarity=-1)
+    return sync(wave[None], channel="AUX", events=events, fs=250, names=["AUX"])
+
+
+def test_live_sound_is_the_files_and_aligns_within_a_millisecond(jack, played, chain, tmp_path):
+    path = tmp_path / "t.wav"
+    command = ["stimulus", "dichotic", "--play", "-o", path, "--repeats", 2, *QUICK]
+    with jack.sonify(*command) as process:
+        assert process.wait(120) == 0
+    audio = played()
+    result = through_eeg(chain, audio, tmp_path / "t_events.tsv")
+    assert [int(event.columns["trial"]) for event in result.events] == list(range(1, 9))
+    truth = heard_onsets(audio)
+    assert [event.onset for event in result.events] == pytest.approx(truth * 1.0001, abs=0.001)
+
+    made = stimulus("dichotic", preset=tmp_path / "t.json")
+    expected = made.audio()[round(made.events[-1].onset * RATE) :][:RATE]
+    assert np.abs(audio[round(truth[-1] * RATE) :][:RATE] - expected).max() < 1e-6
+
+
+def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(jack, played, chain, tmp_path):
+    log = tmp_path / "p.csv"
+    options = [*QUICK, "--answers", 2, "--practice", 1, "--set", "pairs=different"]
+    with terminal(jack, log, *options, "--blocks", "free,reversed") as (process, after):
+        after("Tone 1", "r")
+        after("meant for the other ear", " ")
+        after("Tone 1", "l")
+        after("Tone 2", "r")
+        after("Press Space", " ")
+        after("Practice 1", "bt")
+        after("Press Space", " ")
+        after("Trial 1", "x1 ")
+        after("Trial 2", "T", hesitate=1.2)
+        eventually(lambda: log.read_text().endswith(",ta"))
+        kept = log.read_bytes()
+    log.write_bytes(kept)  # as a power cut, during the wait for the second answer, leaves it
+
+    with terminal(jack, log, "--set", "headphone_check=no") as (process, after):
+        after("2 of 4 trials are done")
+        after("left cup goes on your RIGHT ear", " ")
+        after("Trial 3", "\x1b", hesitate=1.2)  # heard, but not answered
+        assert process.wait(60) == 130
+    with terminal(jack, log, "--set", "headphone_check=yes") as (process, after):
+        for prompt, key in [("Tone 1", "l"), ("Tone 2", "r"), ("Press Space", " ")]:
+            after(prompt, key)
+        for prompt, key in [("Tone 1", "r"), ("Tone 2", "l"), ("Press Space", " ")]:
+            after(prompt, key)
+        after("Trial 3", "bbt")
+        after("Trial 4", " ")
+        assert process.wait(60) == 0
+
+    assert log.read_bytes().startswith(kept)
+    audio = played()
+    events = through_eeg(chain, audio, tmp_path / "p_events.tsv").events
+    assert [[e.columns[key] for key in ("trial", "response", "response2")] for e in events] == [
+        ["1", "ba", ""],
+        ["2", "ta", ""],
+        ["3", "ba", "ta"],
+        ["4", "", ""],
+    ]
+    assert float(events[1].columns["response_time"]) > 1
+    truth = heard_onsets(audio[:, 4:], 0.05)[
+        [0, 1, 3, 4]
+    ]  # the first playing of trial 3 has no row
+    assert set(truth) <= set(heard_onsets(audio))
+    assert [event.onset for event in events] == pytest.approx(truth * 1.0001, abs=0.001)
+    logged = [event.onset for event in read_events(log)]
+    assert np.diff(logged)[[0, 2]] == pytest.approx(np.diff(truth)[[0, 2]], abs=1e-5)
+    assert dichotic_score(log).trials == 4
+    with pytest.raises(SonifyError, match="finished test"):
+        ResponseLog(log, None, {}).remaining(schedule(ResponseLog(log, None, {}).settings).cues)
+
+
+def test_passive_listening_sends_markers(jack, tmp_path):
+    import pylsl
+
+    name, log = uuid.uuid4().hex, tmp_path / "p.tsv"
+    with socket.socket(type=socket.SOCK_DGRAM) as osc:
+        osc.bind(("127.0.0.1", 0))
+        osc.settimeout(60)
+        outputs = ["--lsl-out", name, "--osc-out", f"127.0.0.1:{osc.getsockname()[1]}"]
+        command = ["dichotic", "run", "-o", log, "--answers", 0, *QUICK, *outputs]
+        with jack.sonify(*command, stdin=subprocess.DEVNULL) as process:
+            inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0])
+            markers = []
+            while not markers or not markers[-1].startswith("trial/4/"):
+                markers += inlet.pull_sample(60)[0]
+            inlet.close_stream()
+            messages = [OscMessage(osc.recv(999)) for _ in range(4)]
+            assert process.wait(60) == 0
+    rows = [[e.columns[key] for key in ("left", "right", "block")] for e in read_events(log)]
+    expected = [["trial", number, *row] for number, row in enumerate(rows, 1)]
+    assert [(m.address, m.params) for m in messages] == [("/sonify/event", e) for e in expected]
+    assert markers == ["/".join(map(str, row)) for row in expected[-len(markers) :]]
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "options", "message"),
+    [
+        ("responses.csv", str, ["--seed", 2], "begun with seed = 1, not 2"),
+        ("other.csv", str, [], "not the trial that these settings give"),
+        ("responses.csv", lambda text: text.replace(",", ";"), [], "never overwritten"),
+        ("responses.csv", lambda text: text + "1,1,5,fr", [], "line 6: this is not a whole row"),
+        ("stimulus.csv", str, [], "belong to another file"),
+        ("responses.csv", str, [], "not a terminal"),  # a version 1 log is accepted
+    ],
+)
+def test_a_log_that_cannot_be_resumed_is_left_alone(cli, name, spoil, options, message):
+    shutil.copytree(ROOT / "tests/stored/v1", ".", dirs_exist_ok=True)
+    text = spoil(Path("responses.csv").read_text())
+    Path(name).write_text(text)
+    result = cli("dichotic", "run", name, *options)
+    assert result.returncode == 2
+    assert message in result.stderr
+    assert Path(name).read_text() == text
+
+
+def test_a_stimulus_does_not_replace_a_logs_files(cli):
+    shutil.copy(ROOT / "tests/stored/v1/responses.json", ".")
+    assert "belongs to the responses" in cli("stimulus", "assr", "-o", "responses.wav").stderr
+
+
+@pytest.fixture
+def cards(monkeypatch):
+    names = [("surround", "ALSA", 6), ("interface", "Core Audio", 8), ("laptop", "ALSA", 2)]
+    names += [("pulse", "ALSA", 32), ("default", "ALSA", 32)]
+    devices = [Device(index, *name, RATE) for index, name in enumerate(names)]
+    for module in ("synth.outputs.devices", "sonify.experiments.wiring"):
+        monkeypatch.setattr(f"{module}.list_devices", lambda asio: devices)
+
+
+def test_sync_reaches_surround_left_in_each_systems_order(cards):
+    def wired(device, outputs=None):
+        found = wiring.connect(DichoticSettings(), device, outputs, False)[1]
+        return [found[channel] for channel in (0, 1, 4)]
+
+    assert wired("surround") == [1, 2, 3]  # ALSA: FL FR RL RR FC LFE
+    assert wired("interface") == [1, 2, 5]
+    assert wired("interface", [7, 8, 1]) == [7, 8, 1]
+
+
+@pytest.mark.parametrize("device", ["laptop", "pulse", "default"])
+def test_a_device_that_would_mix_sync_into_the_ears_is_refused(cards, device):
+    with pytest.raises(SonifyError, match="--layout stereo"):
+        wiring.connect(DichoticSettings(), device, None, False)
+    assert wiring.connect(DichoticSettings(layout="stereo"), device, None, False)[1] == {0: 1, 1: 2}
