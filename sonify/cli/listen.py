@@ -34,7 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add = make.add_argument
     add("test", metavar="localised|where|synchrony", help="the question that listeners are asked")
-    add("recordings", nargs="*", type=Path, metavar="REC", help="files, or a folder of them")
+    files = add("recordings", nargs="+", type=Path, metavar="REC", help="files, or a folder")
+    files.required, files.default = False, []  # with "*", they could not come after an option
     add("--simulate", action="store_true", help="simulate the trials; --names gives the cap")
     add("-o", "--output", required=True, type=Path, metavar="FOLDER", help="a new folder")
     add("--count", type=int, metavar="N", help="localised trials (default: 15), or sets (3)")
@@ -137,7 +138,7 @@ def _score(args: argparse.Namespace) -> int:
             rows.append([f"mean of {len(rows)}", *_accuracy(result)])
         heading = ["listener", "correct", "accuracy", "95 % interval", "chance", "p"]
         print_table([heading, *rows], indent="  ")
-        if two := result.get("two_answers"):
+        if (two := result.get("two_answers")) and two["trials"]:
             print(
                 f"Two answers in {two['trials']} of {result['scored']} trials. Among the three "
                 f"strongest: both in {two['both']}, one in {two['one']}, "

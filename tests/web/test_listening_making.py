@@ -115,7 +115,7 @@ def test_a_folder_of_recordings_is_pooled_on_their_common_electrodes(cli, tmp_pa
     (tmp_path / "study").mkdir()
     write_csv(tmp_path / "study" / "a.csv", NAMES, graded([5, 6]).read())
     write_csv(tmp_path / "study" / "b.csv", NAMES[:3], graded([1, 2]).read()[:3])
-    done = cli(*"listen make localised study --freq 40 --length 2 -o test".split())
+    done = cli(*"listen make localised --freq 40 study --length 2 -o test".split())
     assert done.returncode == 0, done.stderr
     assert "some recordings lack them: P6" in done.stderr
     assert "the count is 2 and not the paper's 15" in done.stderr
