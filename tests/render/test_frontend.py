@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+from sklearn.metrics import roc_auc_score
+from support import STUDIO, sinusoids
+
+import sonify
+from sonify.frontend.features import Features, Frames
+from sonify.frontend.screen import Screen
+from sonify.settings import Settings
+
+RNG = np.random.default_rng
+
+
+def frames(eeg, reference=(), **changes):
+    return Features(Settings(**changes), 512, len(eeg), reference).process(eeg)
+
+
+def controls(eeg, names=STUDIO, **options):
+    return sonify.render(eeg, fs=512, names=names[: len(eeg)], freq=40, **options).controls
+
+
+@pytest.mark.parametrize("offset", [0, 60_000])
+@pytest.mark.parametrize("shape", ["rectangular", "hann", "hamming", "blackman"])
+def test_bin_power_is_that_of_a_direct_dft(shape, offset):
+    eeg = RNG(0).standard_normal((1, 300))
+    found = frames(eeg + offset, freq=77, window=0.1, window_shape=shape, hop=0.05)
+    window = signal.get_window(shape.replace("rectangular", "boxcar"), 51)
+    for index, power in enumerate(found.power[:, 0]):
+        piece = eeg[0, 26 * index :][:51]
+        term = (piece - piece.mean()) * window @ np.exp(-2j * np.pi * 77 / 512 * np.arange(51))
+        assert power == pytest.approx(2 * abs(term / window.sum()) ** 2, rel=1e-5)
+    assert found.times == pytest.approx((26 * np.arange(10) + 25.5) / 512)
+
+
+def test_nearest_bin_harmonics_and_neighbours_are_terms_of_the_fft():
+    eeg = RNG(1).standard_normal((1, 512))
+    power = 2 * np.abs(np.fft.rfft(eeg[0]) / 512) ** 2
+    plain = {"window_shape": "rectangular"}
+    assert frames(eeg, freq=40.4, bin="nearest", **plain).power[0] == pytest.approx(power[40])
+    assert frames(eeg, freq=40, harmonics=3, **plain).power[0] == pytest.approx(
+        power[40:121:40].sum()
+    )
+    near = [37, 38, 39, 40, 41, 42, 43, 47, 48, 52, 53]  # 49 to 51 are mains
+    assert frames(eeg, freq=45, feature="snr", **plain).noise[0] == pytest.approx(
+        power[near].mean()
+    )
+
+
+def test_band_power_agrees_with_welch():
+    eeg = RNG(2).standard_normal((1, 512 * 20))
+    density = signal.welch(eeg[0], 512, nperseg=512)[1]
+    found = frames(eeg, feature="band", hop=0.5).power.mean()
+    assert found == pytest.approx(density[8:13].sum(), rel=1e-4)
+
+
+def test_rereferencing_is_subtraction():
+    eeg = RNG(3).standard_normal((3, 2048))
+    for reference, expected in [("average", eeg - eeg.mean(axis=0)), ("F2", eeg - eeg[2])]:
+        found = controls(eeg, reference=reference, channels="F5,F1").values
+        np.testing.assert_allclose(found, controls(expected[:2]).values, atol=1e-5)
+
+
+@settings(max_examples=40)
+@given(st.lists(st.integers(0, 2048), max_size=12), st.sampled_from([0.01, 0.05, 0.7]))
+def test_features_are_the_same_however_the_input_is_cut(cuts, hop):
+    eeg = 100 * RNG(4).standard_normal((2, 2048))
+    eeg[0, 700:790], eeg[1, 1200:1210], eeg[1, 100] = 3.0, 999.0, np.nan
+
+    def run(blocks):
+        screen, features = Screen(2, 512), Features(Settings(freq=40, window=0.25, hop=hop), 512, 2)
+        screened = [*map(screen.process, blocks), screen.flush()]
+        return Frames.join(map(features.process, screened))
+
+    for cut, whole in zip(run(np.split(eeg, sorted(cuts), axis=1)), run([eeg]), strict=True):
+        np.testing.assert_allclose(cut, whole, rtol=1e-6)
+
+
+@pytest.mark.parametrize("ceiling", ["robust", "max"])
+def test_bad_channels_and_stretches_are_reported_silenced_and_set_no_scale(ceiling, caplog):
+    eeg = sinusoids([4, 2, 0, 2, 2, 2], seconds=10)
+    eeg[3] = np.nan
+    eeg[4, 2000:2600] = 187_500
+    eeg[5] = np.clip(sinusoids([1e6], 7, 10) + eeg[5], -3000, 3000)
+    found = controls(eeg, ceiling=ceiling)
+    assert found.values[:, :2] == pytest.approx(np.tile([1, 0.25], (len(found.times), 1)), abs=1e-4)
+    assert np.isnan(found.values[:, [2, 3, 5]]).all()
+    assert np.isnan(found.values[:, 4]).any() and np.nanmax(found.values[:, 4]) < 0.26
+    assert "F2, F6, FC4: flat, railed or missing throughout" in caplog.text
+    assert "FC3: flat, railed or missing for" in caplog.text
+
+
+def test_an_artefact_sets_a_maximum_and_not_a_robust_ceiling():
+    eeg = sinusoids([4, 2], seconds=20) + 0.1 * RNG(5).standard_normal((2, 10240))
+    eeg[1, 5000:5500] += 1000 * RNG(6).standard_normal(500)
+    assert np.median(controls(eeg).values[:, 0]) > 0.95
+    assert np.median(controls(eeg, ceiling="max").values[:, 0]) < 0.05
+
+
+@pytest.mark.parametrize("channels", [1, 15])
+def test_detect_is_silent_on_noise_nine_tenths_of_the_time(channels):
+    eeg = 10 * RNG(7).standard_normal((channels, 512 * 240))
+    result = sonify.render(eeg, fs=512, names=STUDIO[:channels], freq=40, preset="detect")
+    assert 0.9 < (result.controls.values < result.settings.gate).all(axis=1).mean() < 0.99
+
+
+def test_detect_sounds_only_where_there_is_a_response():
+    eeg = sinusoids([3, 0]) + RNG(8).standard_normal((2, 2048))
+    options = {"names": ["F5", "F1"], "preset": "detect", "significance": 1e-4}
+    audio = sonify.render(eeg, fs=512, freq=40, **options).audio()
+    assert audio[:, 0].max() > 0.4 and not audio[:, 1:].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "freq", "code", "span", "best", "median"),
+    [
+        ("muse-assr-strong.csv", 45, "1", (1, 2), "TP9", 0.25),
+        ("ssvep_raw.fif", 17, "4", (2, 4), "Oz", 0.25),
+        ("muse-assr-artefacts.csv", 45, "1", (1, 2), "TP9", 0),
+    ],
+)
+def test_real_responses_are_found(data, name, freq, code, span, best, median):
+    recording = sonify.read(data / "steady-state" / name)
+
+    def during(preset):
+        result = sonify.render(recording, freq=freq, preset=preset)
+        times, column = result.controls.times, result.controls.names.index(best)
+        values = np.nan_to_num(result.controls.values[:, column])
+        trials = {True: [], False: []}
+        for event in recording.events:
+            inside = (times >= event.onset + span[0]) & (times <= event.onset + span[1])
+            trials[event.label == code] += values[inside].tolist()
+        assert result.strongest[0] == best or not median
+        return trials[True], trials[False]
+
+    same, other = during("detect")
+    assert roc_auc_score([1] * len(same) + [0] * len(other), same + other) >= 0.95
+    if median:
+        assert np.median(during("spatial")[0]) >= median
