@@ -97,10 +97,9 @@ def _give(args: argparse.Namespace) -> int:
     from sonify.experiments.listening.presenting import Presenter
     from sonify.experiments.listening.session import ListeningSession
     from sonify.web.listen import serve
-    from synth.osc import parse_address
     from synth.outputs.devices import find_device
 
-    host, port = ("127.0.0.1", 0) if args.web in (None, "0") else parse_address(args.web, "--web")
+    host, port = options.web_address(args.web or "0")
     session = ListeningSession(args.folder, args.listener, args.output)
     try:
         with ExitStack() as stack:
