@@ -11,7 +11,7 @@ _MISSING = r"|[+-]?nan|n/?a|#n/[av]|null|none|missing|<na>|-+|\?|\.|#[a-z/0]+[!?
 _IS_MISSING = re.compile(_MISSING, re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _CLOCK = re.compile(
-    r"(?P<date>\S*\d[-/.]\S+?[ T_]+|(?:\w+[ ,.]+){3,4})?"
+    r"(?P<date>\d+ days? |\S*\d[-/.]\S+?[ T_]+|(?:\w+[ ,.]+){3,4})?"
     r"(?P<first>\d{1,2}):(?P<second>\d\d)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zone>[+-]\d\d):?(?:\d\d)?)?",
     re.IGNORECASE,

@@ -5,6 +5,7 @@ import re
 TIME, INDEX, TRIGGER = "time", "sample counter", "trigger or marker"
 AUXILIARY, CONSTANT, TEXT = "auxiliary input", "constant", "text"
 MOTION, STATUS, BAD = "motion sensor", "device status", "marked as bad"
+SESSION = "about the session"
 NOT_VOLTAGE = "not typed as EEG, or not a voltage"
 
 # The first match wins. Each pattern must cover whole words of the label.
@@ -30,7 +31,7 @@ _PATTERNS = {
     r"|sync|other|not used|unused|^exg[1-8]$",
     STATUS: r"interpolated|head ?band|validation|valid|rssi|status|syst|sampling rate|fs|srate"
     r"|sample rate|fw ?buffer ?size|fw ?clock ?time|drl|cms|gnd|ground",
-    "about the session": r"subject|subj|participant|patient|session|name|age|sex|gender",
+    SESSION: r"subject|subj|participant|patient|session|name|age|sex|gender",
 }
 _MATCHERS = {
     kind: re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])") for kind, pattern in _PATTERNS.items()

@@ -16,7 +16,7 @@ from sonify.eeg.events import read_events
 from sonify.eeg.formats.contents import Contents, Request
 from sonify.eeg.formats.edf import is_edf
 from sonify.eeg.labels import identify
-from sonify.eeg.recording import MAX_CHANNELS, Recording, from_memory
+from sonify.eeg.recording import MAX_CHANNELS, Event, Recording, from_memory
 from synth.errors import SonifyError
 from synth.files import require_file
 
@@ -62,6 +62,7 @@ def read(
     if fs is not None:
         check_rate(fs, "fs")
     request = Request(fs, names, montage, stream)
+    first_sample = 0
     if isinstance(source, Recording):
         recording = _renamed(source, request)
     else:
@@ -76,12 +77,12 @@ def read(
         else:
             name, contents = "array", _from_array(source, request)
         contents.triggers &= not events
-        recording = assemble(contents, name, request)
+        recording, first_sample = assemble(contents, name, request), contents.first_sample
     if montage and Path(montage).is_file():
         recording = replace(recording, files=(*recording.files, Path(montage)))
     if events:
-        files = (*recording.files, Path(events))
-        recording = replace(recording, events=read_events(events), files=files)
+        found = _events_in(Path(events), recording.sample_rate, first_sample)
+        recording = replace(recording, events=found, files=(*recording.files, Path(events)))
     return recording
 
 
@@ -137,6 +138,14 @@ def _read_file(path: Path, request: Request) -> Contents:
     return contents
 
 
+def _events_in(path: Path, fs: float, first_sample: int) -> tuple[Event, ...]:
+    if not path.name.lower().endswith((".fif", ".fif.gz", ".eve")):
+        return read_events(path)
+    from sonify.eeg.formats.mne_files import read_event_file
+
+    return tuple(read_event_file(path, fs, first_sample))
+
+
 def _from_array(source: Any, request: Request) -> Contents:
     try:
         data = np.atleast_2d(source)
@@ -149,8 +158,8 @@ def _from_array(source: Any, request: Request) -> Contents:
         )
     if request.fs is None:
         raise SonifyError("An array needs its sample rate: give fs, and names for its channels.")
-    count = len(request.names or ())
-    if len(data) != count and (data.shape[1] == count or len(data) > MAX_CHANNELS):
+    count = len(request.names or data)
+    if len(data) > MAX_CHANNELS or len(data) != count == data.shape[1]:
         data = data.T
     return Contents("array", request.fs, data.shape[1], [""] * len(data), from_memory(data))
 

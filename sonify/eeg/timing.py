@@ -6,6 +6,7 @@ import numpy as np
 
 from sonify.eeg.timeline import Timeline
 
+_JITTER = 0.3  # samples of scatter, which is more than rounding to the nearest sample gives
 _USUAL_RATES = (100, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512, 600, 1000, 1024)
 _HIGH_RATES = (1200, 2000, 2048, 2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192, 10_000, 16_384)
 
@@ -31,12 +32,13 @@ def rough_period(stamps: np.ndarray) -> float | None:
     if not len(steps):
         return None
     usual = np.median(steps)
-    early = (steps < 0.45 * usual) & (steps > -20 * usual)
-    plain = (steps > 0) & (steps < 1.55 * usual)
-    if usual > 0 and early.mean() < 1e-3 and plain.mean() > 0.9:
-        return float(steps[plain].mean())
+    plain = steps[(steps > -20 * usual) & (steps < 1.55 * usual)]
+    if usual > 0 and len(plain) > 0.9 * len(steps) and plain.min() > 0:
+        counts = np.sort(np.unique(np.round(plain / usual, 2), return_counts=True)[1])
+        if np.ptp(plain) < 0.4 * usual or counts[-2:].sum() > 0.99 * len(plain):  # or just rounded
+            return float(plain.mean())
     ticks = np.flatnonzero(steps)
-    lag = min(len(ticks) // 20, 200) + 1
+    lag = min(len(ticks) // 5, 200) + 1
     if len(ticks) <= lag:
         return None
     times = np.cumsum(steps)[ticks]
@@ -56,14 +58,15 @@ def fit_clock(stamps: np.ndarray, period: float) -> Clock:
     steps = np.diff(times)
     usual = float(np.percentile(steps[steps > 0], 90)) if (steps > 0).any() else period
     reach = int(np.clip(max(1.0, 2 * usual) / period, 8, len(times) + 8))
-    scatter = 0.0
+    scatter, at_end = 0.0, np.minimum(index[1:], index[:0:-1]) < reach / 2
     for _ in range(2):
         late = times - index * period
         low, high = _running(np.minimum, late, reach), _running(np.maximum, late, reach)
-        ahead = low[reach:] - high[: len(steps)] > 0.4 * period
-        back = low[: len(steps)] - high[reach:] > 0.4 * period
-        # Where the stamps wander by several samples, a short stall is no evidence of a loss.
-        gap = ahead & (steps > max(1.4 * period, 1.2 * usual, 0.1 * (scatter > 3)))
+        ahead = low[reach:] - high[: len(steps)] > 0.2 * period
+        back = low[: len(steps)] - high[reach:] > 0
+        # A short stall proves nothing where stamps wander, or have no time left to catch up.
+        doubtful = (scatter > 3) | ((scatter > _JITTER) & at_end)
+        gap = ahead & (steps > max(1.4 * period, 1.2 * usual)) & ~(doubtful & (steps < 0.1))
         restart = back & (steps < -max(0.1, 3 * period))
         starts = np.flatnonzero(gap | restart) + 1
         period = _slope(times, starts) or period
@@ -129,7 +132,7 @@ def _tidy(rate: float, scatter: float, samples: int) -> float:
     """The round rate that the stamps cannot tell from this one. `scatter` is in samples."""
     doubt = max(1e-6, 3 * scatter / samples)
     # Stamps with any scatter come from a computer's clock, which the amplifier's may differ from.
-    drift = 5e-3 if scatter > 1 else 1e-3 if scatter > 0.01 else 1e-4
+    drift = 5e-3 if scatter > _JITTER else 1e-3 if scatter > 0.01 else 1e-4
     usual = min(_USUAL_RATES + _HIGH_RATES, key=lambda known: abs(known - rate))
     if abs(usual / rate - 1) <= min(max(doubt, drift), 0.02):
         return float(usual)

@@ -10,6 +10,7 @@ from sonify.eeg import kinds
 from sonify.eeg.formats.contents import Contents, Request, pieces
 from sonify.eeg.labels import identify, names_electrode
 from sonify.eeg.recording import Fetch
+from sonify.eeg.timeline import Timeline
 from sonify.eeg.timing import Clock, fit_clock, rough_period
 from synth.errors import SonifyError, listing
 
@@ -65,9 +66,25 @@ def interpret(table: Columns, where: object, request: Request) -> Contents:
         return table.fetch(start, stop, columns) * scales[columns, None]
 
     contents = Contents(table.format, rate, table.samples, labels, fetch, declared)
-    contents.notes, contents.timeline = table.notes, clock.timeline if clock else None
+    counters = [index for index, channel in channels.items() if channel.ignored == kinds.INDEX]
+    contents.notes = table.notes
+    contents.timeline = clock.timeline if clock else _skipped_counts(table, counters)
     _report_blanks(table, eeg, contents)
     return contents
+
+
+def _whole_column(table: Columns, index: int) -> np.ndarray:
+    values = np.concatenate([piece[0] for piece in pieces(table.fetch, table.samples, [index])])
+    return np.where(np.abs(values) < 1e20, values, np.nan)
+
+
+def _skipped_counts(table: Columns, counters: list[int]) -> Timeline | None:
+    """Gaps where a counter that never wraps leaves numbers out."""
+    for index in counters:
+        steps = np.diff(_whole_column(table, index))
+        if ((steps >= 1) & (steps < 2**31)).all() and (steps == 1).sum() > 0.9 * len(steps):
+            return Timeline.of(np.arange(1, table.samples), steps.round() - 1)
+    return None
 
 
 def _report_blanks(table: Columns, eeg: dict[int, str], contents: Contents) -> None:
@@ -103,7 +120,14 @@ def _kinds_by_content(table: Columns, picks: list[int]) -> list[str | None]:
     for piece in pieces(table.fetch, table.samples, picks) if picks else ():
         piece = np.where(np.isfinite(piece), piece, np.nan)
         steps = np.diff(piece, axis=1, prepend=last)
-        tests = (piece == piece, piece % 1 > 0, steps > 0, steps < 0, steps == 1, steps == 2)
+        tests = (
+            piece == piece,
+            piece > np.floor(piece),
+            steps > 0,
+            steps < 0,
+            steps == 1,
+            steps == 2,
+        )
         counts += [test.sum(axis=1) for test in tests]
         lowest, last = np.fmin(lowest, np.fmin.reduce(piece, axis=1)), piece[:, -1:]
 
@@ -133,8 +157,7 @@ def _rate(
 ) -> tuple[float, Clock | None]:
     stated = given or table.stated_rate
     for index, label in times.items():
-        stamps = np.concatenate([p[0] for p in pieces(table.fetch, table.samples, [index])])
-        stamps[~(np.abs(stamps) < 1e20)] = np.nan
+        stamps = _whole_column(table, index)
         step = rough_period(stamps)
         if step is None or step < 1e-12:
             continue

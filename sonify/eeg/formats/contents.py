@@ -34,6 +34,7 @@ class Contents:
     timeline: Timeline | None = None
     events: list[Event] = field(default_factory=list)  # on the axis of time, gaps included
     triggers: bool = True  # whether trigger channels add to `events`
+    first_sample: int = 0  # the number that MNE's event files give to the first sample
     codes: Mapping[float, str] = field(default_factory=dict)  # the words that trigger codes mean
     blanks: list[tuple[float, float]] = field(default_factory=list)  # stored, but empty; seconds
     notes: list[str] = field(default_factory=list)

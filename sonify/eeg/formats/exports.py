@@ -56,7 +56,7 @@ def _old_openbci(layout: Layout) -> list[str]:
 
 
 def _brainflow(layout: Layout) -> list[str] | None:
-    width = len(layout.labels)
+    width = max((sum(map(bool, row)) for row in layout.sample), default=0)
     rows = [[number(cell) or 0 for cell in row] for row in layout.sample if len(row) >= width]
     if width not in _BRAINFLOW or not rows or not all(1e9 < row[width - 2] < 4e9 for row in rows):
         return None

@@ -1,7 +1,9 @@
 """Everything that MNE reads: FIF, BrainVision, EEGLAB, GDF and the rest, and its `Raw` objects."""
 
 import io
+import os
 import re
+import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -18,6 +20,7 @@ from sonify.eeg.formats.contents import Contents, Request
 from sonify.eeg.montages import directions
 from sonify.eeg.recording import Event
 from synth.errors import SonifyError
+from synth.files import require_file
 
 _FORMATS = {".vhdr": "BrainVision", ".ahdr": "BrainVision", ".set": "EEGLAB", ".gz": "FIF"}
 _CUT_SHORT = re.compile(r"Invalid tag with only|tag directory missing|file size|truncat", re.I)
@@ -34,11 +37,13 @@ def read_file(path: Path, request: Request) -> Contents:
         raise SonifyError(f"{path} is truncated: its data end early. Copy or export it again.")
     if any("outside data range" in message for message in messages):
         contents.notes.append("Some markers lie outside the data, which may have been cut short.")
+    if path.with_suffix(".vmrk").is_file():
+        contents.files.append(path.with_suffix(".vmrk"))
     stem = re.sub(r"\.fif(\.gz)?$", "", path.name)
     for base in dict.fromkeys([stem, re.sub(r"[-_](raw|eeg|meg)$", "", stem)]):
         for companion in (path.with_name(base + end) for end in ("-eve.fif", "_eve.fif")):
             if stem != path.name and contents.triggers and companion.is_file():
-                contents.events += _event_file(companion, raw)
+                contents.events += read_event_file(companion, contents.sample_rate, raw.first_samp)
                 contents.files.append(companion)
                 contents.triggers = False
     return contents
@@ -70,7 +75,7 @@ def from_raw(raw: Any, where: object) -> Contents:
         for name, kind in zip(raw.ch_names, types, strict=True)
     ]
     contents = Contents("MNE Raw", fs, int(raw.n_times), list(raw.ch_names), fetch, declared)
-    contents.places = directions(points)
+    contents.places, contents.first_sample = directions(points), int(raw.first_samp)
     contents.files = [Path(name) for name in raw.filenames if name]
     if "STI101" in raw.ch_names or "STI 014" in raw.ch_names:  # the sum of the single lines
         for index, name in enumerate(raw.ch_names):
@@ -97,12 +102,35 @@ def _open(path: Path) -> Any:
         return mne.io.read_raw_egi(path)
     if name.endswith(".eeg") and not _is_nihon_kohden(path):
         raise SonifyError(f"{path} needs its header, {path.stem}.vhdr, in the same folder.")
+    if name.endswith(".vhdr"):
+        return _open_brainvision(path)
     try:
         return mne.io.read_raw(path)
     except TypeError as error:
         if "trials" not in str(error):
             raise
         return _joined(mne.read_epochs_eeglab(path))
+
+
+def _open_brainvision(path: Path) -> Any:
+    """The header names its two companions, and people rename all three without changing it."""
+    header = mended = path.read_bytes()
+    renamed = False
+    for line in re.findall(rb"(?m)^(?:Data|Marker)File=[^\r\n]+", header):
+        key, _, value = line.partition(b"=")
+        named = path.parent / value.decode(errors="replace").strip()
+        found = named if named.is_file() else path.with_suffix(named.suffix)
+        if key == b"DataFile":
+            if not found.is_file():
+                raise FileNotFoundError(named.name)
+            require_file(found)
+        mended = mended.replace(line, key + b"=" + os.fsencode(found.absolute()))
+        renamed |= found != named
+    if not renamed:
+        return mne.io.read_raw_brainvision(path)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "header.vhdr").write_bytes(mended)
+        return mne.io.read_raw_brainvision(Path(folder, "header.vhdr"))
 
 
 def _is_nihon_kohden(path: Path) -> bool:
@@ -120,11 +148,14 @@ def _joined(epochs: Any) -> Any:
     return raw.set_annotations(mne.Annotations(onsets, epochs.tmax - max(0, epochs.tmin), labels))
 
 
-def _event_file(path: Path, raw: Any) -> list[Event]:
+def read_event_file(path: Path, fs: float, first_sample: int) -> list[Event]:
+    require_file(path)
     with _guarded(path):
         rows = mne.read_events(path)
-    fs = raw.info["sfreq"]
-    return [Event(float(at - raw.first_samp) / fs, 0.0, str(code)) for at, _, code in rows]
+    return [
+        Event(float(at - first_sample) / fs, 0.0, str(code))
+        for at, _, code in sorted(rows.tolist())
+    ]
 
 
 def _ends_within_a_sample(raw: Any, path: Path) -> bool:

@@ -23,6 +23,7 @@ from synth.errors import SonifyError
 
 MAX_TURNED = 2**27  # characters in a file with a row per channel, which is turned in memory
 _HEAD_LINES = 600
+_MAX_PREAMBLE = 5000  # lines
 _WORD_CODES = 9e15  # a marker that is a word is stored as a number from here up
 _NOT_SAMPLES = re.compile(COMMENT.pattern + r"|\s*(?i:total|sum|mean|average)\b")
 _HAS_VALUE = re.compile(
@@ -48,6 +49,11 @@ def read_file(path: Path, request: Request) -> Contents:
     )
     table.stated_rate, table.advice, table.notes = layout.stated_rate, export.advice, parser.notes
     contents = interpret(table, path, request)
+    if parser.hollow and not contents.timeline:
+        contents.notes.append(
+            f"Rows with every cell empty are skipped ({parser.hollow}). If they are missing "
+            "samples, write NaN in them so that they keep their place."
+        )
     contents.codes = {code: word for word, code in parser.words.items()}
     contents.events = [Event(contents.time_of(row), 0.0, label) for row, label in parser.between]
     return contents
@@ -58,9 +64,10 @@ def _peek(batches: Iterator[list[str]]) -> tuple[list[str], Iterator[list[str]]]
     lines: list[str] = []
     for batch in batches:
         lines += batch
-        if len(lines) > _HEAD_LINES or sum(map(len, lines)) > 2**22:
+        if sum(map(len, lines)) > 2**21 or len(lines) > _MAX_PREAMBLE + _HEAD_LINES:
             break
-    return lines[:_HEAD_LINES], chain([lines], batches)
+    starts = (at for at, line in enumerate(lines[:_MAX_PREAMBLE]) if _HAS_VALUE.match(line))
+    return lines[: next(starts, 0) + _HEAD_LINES], chain([lines], batches)
 
 
 def _has_channels_in_rows(head: list[str]) -> bool:
@@ -115,6 +122,9 @@ class _Parser:
         self._held: list[str] = []  # the latest line, which may turn out to be cut short
         self._clocks: dict[int, ClockColumn] = {}
         self._loose: set[int] = set()  # columns that are not plain numbers throughout
+        self._unseen: set[int] = set()  # columns that begin empty, and may turn out to be remarks
+        self._hollow = 0  # rows of nothing but separators, since the last row of samples
+        self.hollow = 0  # those that lay between samples
         for index in range(width):
             self._survey(index, [row[index] if index < len(row) else "" for row in layout.sample])
 
@@ -123,6 +133,8 @@ class _Parser:
         words = [cell for cell in filled if number(cell) is None]
         if words or len(filled) < len(cells):
             self._loose.add(index)
+        if not filled and not names_electrode(self._export.labels[index]):
+            self._unseen.add(index)
         if len(words) <= 0.9 * len(filled) or names_electrode(self._export.labels[index]):
             return
         if sum(clock_time(word) is not None for word in words) > len(words) / 2:
@@ -147,9 +159,27 @@ class _Parser:
             self._parse(self._held)
 
     def _parse(self, lines: list[str]) -> None:
-        rows, numbers = [], []
         skip = max(0, self._layout.start - self._line)
-        for at, line in enumerate(lines[skip:], self._line + skip + 1):
+        table = self._plain(lines[skip:])
+        if table is None:
+            table = self._table(*self._rows(lines[skip:], self._line + skip + 1))
+        self._line += len(lines)
+        self._store(table)
+
+    def _plain(self, lines: list[str]) -> np.ndarray | None:
+        """The quick way, for lines that are nothing but numbers."""
+        if self._loose or not any(map(str.strip, lines)):
+            return None
+        try:
+            table = np.loadtxt(lines, comments=None, delimiter=self._layout.delimiter, ndmin=2).T
+        except (ValueError, TypeError):
+            return None
+        return table if len(table) == self._width else None
+
+    def _rows(self, lines: list[str], first: int) -> tuple[list[str], list[int]]:
+        """The lines that hold samples, with tabs and in full width, and their numbers."""
+        rows, numbers = [], []
+        for at, line in enumerate(lines, first):
             row = to_tabs(line, self._layout.delimiter)
             if _HAS_VALUE.search(row) and not _NOT_SAMPLES.match(row):
                 short = self._width - 1 - row.count("\t")
@@ -161,13 +191,16 @@ class _Parser:
                     )
                 rows.append(row + "\t" * short)
                 numbers.append(at)
-        self._line += len(lines)
-        if rows:
-            self._store(self._table(rows, numbers))
+                self.hollow, self._hollow = self.hollow + self._hollow, 0
+            elif row and not row.strip("\t"):
+                self._hollow += 1
+        return rows, numbers
 
     def _table(self, rows: list[str], numbers: list[int]) -> np.ndarray:
         """Values (columns, rows). NumPy's parser takes every column that it can."""
         table = np.empty((self._width, len(rows)))
+        if not rows:
+            return table
         plain = [index for index in range(self._width) if index not in self._loose]
         pointed = [row.replace(",", ".") for row in rows] if self._layout.decimal_comma else rows
         try:
@@ -189,6 +222,8 @@ class _Parser:
                 word = {"true": 1, "false": 0}.get(cell.strip().casefold())
                 code = self.words.setdefault(cell.strip(), _WORD_CODES + len(self.words))
                 values[cell] = code if word is None else word
+            elif index in self._unseen:
+                self.kinds[index] = self.kinds[index] or kinds.TEXT
             elif not self.kinds[index]:
                 raise SonifyError(
                     f"{self._path}, line {numbers[cells.index(cell)]}: '{cell.strip()[:40]}' in "

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from sonify.eeg import kinds
 from sonify.eeg.cells import clock_time, has_decimal_commas, is_missing, number
@@ -12,11 +13,12 @@ from synth.errors import SonifyError
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]{3,6}[!?]|N/[AV])|%|//)+")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_LONGEST_LABEL = 100
 _UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?s|secs?|(milli)?seconds?|g|%|hz|a\.?u\.?|", re.I)
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|\bs?rate|\bfs|sfreq|\btime(?=:\d+hz))"
+_RATE = re.compile(  # a bare "rate" must begin its line: a stimulus has a rate too
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|^\W*rate|srate|\bfs|sfreq|time(?=:\d+hz))"
     r"\s*(?:[(\[]hz[)\]])?[\s\":=,;]+(?:eeg_)?(\d+(?:[.,]\d+)?)\s*(khz)?",
-    re.IGNORECASE,
+    re.IGNORECASE | re.MULTILINE,
 )
 
 
@@ -32,9 +34,7 @@ class Layout:
 
     @property
     def stated_rate(self) -> float | None:
-        found = _RATE.search(
-            re.sub(r"(?i)(heart|pulse|stim\w*|baud|bit)\W+rate", "", self.preamble)
-        )
+        found = _RATE.search(self.preamble)
         return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) if found else None
 
 
@@ -69,6 +69,10 @@ def find_delimiter(lines: list[str]) -> str:
     if body and all(re.match(r"\d+(, -?\d+,\d+){2}", line) for line in body):
         return ", "
 
+    one_column = any(names_electrode(line) and "," not in line for line in lines[:20])
+    if one_column and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in body):
+        return "\t"
+
     def fit(delimiter: str) -> float:
         cells = [cell for line in body for cell in split(line, delimiter) if cell]
         torn = sum(bool(re.search(r"\d\s*[\t;| ,]\s*[-+\d]", c)) for c in cells if not is_value(c))
@@ -93,16 +97,16 @@ def find_layout(lines: list[str], where: object) -> Layout:
         raise SonifyError(f"{where} holds no samples: it has no rows of numbers.")
     numeric = usual[0][0]
     start = _first_samples(rows, numeric)
-    first = [cell for cell in rows[start] if cell]
-    if len(first) > 2 and first == [str(count) for count in range(len(first))] and len(rows) > 1:
-        start += 1  # what pandas writes for columns without names
+    numbered = _numbers_the_columns(rows[start]) and len(rows) > 1
+    heading, start = rows[start], start + numbered
     sample = [row for at, row in rows.items() if at >= start and shapes[at]]
-    width = max((max(i for i, c in enumerate(row) if c) + 1 for row in sample), default=1)
-    labels, units = _heading(lines[:start], delimiter, max(numeric) + 1)
-    if len(labels) == max(numeric) and not kinds.kind_of_label(labels[0] if labels else "t"):
-        counts = [number(row[0]) for row in sample[:3]]
-        labels = ["", *labels] if counts == [1, 2, 3] else labels  # R's row names have no heading
-    width = len(labels) or width
+    widths = [len("\t".join(row).rstrip("\t").split("\t")) for row in sample] or [1]
+    labels, units = _heading(lines[:start], delimiter, Counter(widths).most_common(1)[0][0])
+    labels = labels or heading * numbered
+    if labels and len(labels) == widths[0] - 1 and [r[0] for r in sample[:3]] == ["1", "2", "3"]:
+        labels = ["", *labels]  # R gives its row names no heading
+    # A separator at the end of each row may stand for a column of rare markers.
+    width = len(labels) or max(widths) + any(len(row) > max(widths) for row in sample)
     return Layout(
         delimiter,
         start,
@@ -116,48 +120,71 @@ def find_layout(lines: list[str], where: object) -> Layout:
 
 def _first_samples(rows: dict[int, list[str]], numeric: frozenset[int]) -> int:
     """The first row with numbers where most rows have them. A bad cell does not make it a title."""
-    headed = False
-    for at in rows:
-        row = rows[at]
+    heading = next(
+        (at for at, row in islice(rows.items(), 30) if _is_electrodes(row) and at < max(rows)), -1
+    )
+    for at, row in rows.items():
         cells = [row[index] for index in numeric if index < len(row)]
         values, blanks = sum(map(is_value, cells)), sum(map(is_missing, cells))
-        if values + blanks == len(numeric) or values + (headed and values > 0) > len(numeric) / 2:
-            break
-        headed |= any(map(names_electrode, row))
-    return at
+        enough = 2 * values + (heading >= 0) > len(numeric) or values + blanks == len(numeric)
+        if at > heading and enough:
+            return at
+    return max(rows)
+
+
+def _is_electrodes(row: list[str]) -> bool:
+    return any(map(names_electrode, row)) and not any(map(is_value, row))
+
+
+def _numbers_the_columns(row: list[str]) -> bool:
+    """As pandas does, from 0, for columns without names, and as people do from 1."""
+    cells = [cell for cell in row if is_value(cell)]
+    counts = [str(count) for count in range(len(cells) + 1)]
+    return len(cells) > 2 and cells in (counts[:-1], counts[1:])
 
 
 def _heading(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
     """The labels and the units, from the lines above the samples."""
-    best: tuple[int, bool] = (0, False)
+    best = 0
     labels: list[str] = []
     units: list[str] = []
     for line in lines[-100:]:
-        numbered = delimiter != " " and line.startswith("#" + delimiter)  # a column called #
-        text = COMMENT.sub("", line, 1) if COMMENT.match(line) and not numbered else line
-        text = re.sub(r"(?i)^\s*(columns|channels|labels)\s*[:=]", "", text)
-        choices = [split(text, mark) for mark in dict.fromkeys([delimiter, ",", ";", "\t"])]
-        choices.append(re.split(r"\s{2,}|\t", text.strip()))
-        if delimiter == " ":
-            choices.append(re.findall(r"(?:EEG )?\S+(?: [(\[]\S+)?", text))
-        cells = next((c for c in choices if len(c) == width), choices[0])
-        cells = [cell.strip("'") for cell in cells]
+        cells = _heading_cells(line, delimiter, width)
         named = [cell for cell in cells if cell]
-        if not named or len(cells) < width - 1 or all(map(is_value, named)):
+        if all(map(is_value, named)):
             continue
-        if labels and sum(map(_is_unit, named)) > len(named) / 2:
+        if labels and len(cells) >= width - 1 and sum(map(_is_unit, named)) > len(named) / 2:
             units = cells
             continue
-        known = sum(
-            bool(names_electrode(c) or kinds.kind_of_label(c)) for c in named if len(c) < 40
+        electrodes = sum(map(names_electrode, named))
+        known = electrodes + sum(kinds.kind_of_label(c) not in (None, kinds.SESSION) for c in named)
+        if COMMENT.match(line) or delimiter == " ":
+            fits = len(cells) == width
+        else:
+            fits = len(cells) >= width - 1 or electrodes > max(1, len(named) / 3)
+        # A title can have as many parts as the table has columns; its parts are prose.
+        terse = all(
+            re.search(r"\d|^\S{1,3}$" if delimiter == " " else r"\d|^\S+$", c) for c in named
         )
-        full = len(named) >= width - 1 and len(named) > (width > 1)
-        prose = bool(COMMENT.match(line) or delimiter == " ") and len(cells) != width
-        if (full or known > width / 2) and not prose and (known, full) >= best:
-            best, labels, units = (known, full), cells, []
+        full = len(named) >= max(width - 1, min(width, 2))
+        if fits and (electrodes or (full and (terse or known > len(named) / 4))) and known >= best:
+            best, labels, units = known, cells, []
     while len(labels) > width and not labels[-1]:
         labels.pop()
     return labels, units
+
+
+def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
+    """A script may write its heading as a comment, or with another delimiter than its rows."""
+    numbered = delimiter != " " and line.startswith("#" + delimiter)  # a column called #
+    text = COMMENT.sub("", line, 1) if COMMENT.match(line) and not numbered else line
+    text = re.sub(r"(?i)^\s*(columns|channels|labels)\s*[:=]", "", text)
+    choices = [split(text, mark) for mark in dict.fromkeys([delimiter, ",", ";", "\t"])]
+    if delimiter == " ":
+        choices.append(re.split(r"\s{2,}", text.strip()))
+        choices.append(re.findall(r"(?:EEG )?\S+(?: [(\[]\S+)?", text))
+    cells = next((choice for choice in choices if len(choice) == width), choices[0])
+    return [cell.strip("'\"")[:_LONGEST_LABEL] for cell in cells]
 
 
 def _is_unit(cell: str) -> bool:

@@ -1,0 +1,111 @@
+"""Files laid out as devices' own programs write them, around one known signal."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from sonify import read
+
+ROWS = 1500
+EEG = np.random.default_rng(0).normal(800, 30, (16, ROWS)).round(2)
+
+
+def lines(count, fs, row):
+    """`row(index, EEG cells, arrival time)` for each sample. Samples arrive ten at a time."""
+    start = datetime(2024, 3, 5, 12)
+    return [
+        row(
+            i, [f"{value:.2f}" for value in EEG[:count, i]], start + timedelta(0, i // 10 * 10 / fs)
+        )
+        for i in range(ROWS)
+    ]
+
+
+def clock(time):
+    return time.strftime("%H:%M:%S.%f")[:-3]
+
+
+def check(tmp_path, rows, form, fs, count):
+    (tmp_path / "a.txt").write_text("\n".join([*rows, ""]))
+    recording = read(tmp_path / "a.txt")
+    assert (recording.format, recording.sample_rate, recording.gaps) == (form, fs, ())
+    np.testing.assert_array_equal(recording.read(), EEG[:count])
+    return recording
+
+
+@pytest.mark.parametrize(("count", "fs"), [(4, 200), (8, 250), (16, 125)])
+@pytest.mark.parametrize("version", ["first", "decimal commas", "clock", "clock and epoch"])
+def test_old_openbci(tmp_path, count, fs, version):
+    def row(index, eeg, time):
+        times = [clock(time), f"{time.timestamp() * 1000:.0f}"][: len(version.split("and"))]
+        cells = [str(index % 256), *eeg, f"{index % 7 / 9:.3f}", "0.000", "0.980"]
+        text = ", ".join(cells + times * ("clock" in version))
+        return text.replace(".", ",") if version == "decimal commas" else text
+
+    head = [
+        "%OpenBCI Raw EEG Data",
+        "%",
+        f"%Sample Rate = {fs}.0 Hz",
+        "%First Column = SampleIndex",
+    ]
+    head.append("%Other Columns = EEG data in microvolts followed by Accel Data (in G)")
+    check(tmp_path, head + lines(count, fs, row), "OpenBCI GUI", fs, count)
+
+
+@pytest.mark.parametrize(("count", "others", "fs"), [(4, 8, 200), (8, 13, 250), (16, 13, 125)])
+def test_brainflow(tmp_path, count, others, fs):
+    def row(index, eeg, time):
+        rest = [f"{np.sin(index):.6f}"] * others
+        marker = "3.000000" if index == fs else "0.000000"
+        return "\t".join([f"{index % 256:.6f}", *eeg, *rest, f"{time.timestamp():.6f}", marker])
+
+    recording = check(tmp_path, lines(count, fs, row), "BrainFlow", fs, count)
+    assert [(event.onset, event.label) for event in recording.events] == [(1, "3")]
+
+
+def test_mind_monitor_events_have_rows_of_their_own(tmp_path):
+    rows = lines(4, 256, lambda _, eeg, t: f"2024-03-05 {clock(t)},0.3,{','.join(eeg)},812.5,1,80")
+    rows.insert(512, "2024-03-05 12:00:02.000,,,,,,,,,/Marker/1")
+    rows.insert(0, "2024-03-05 12:00:00.000,,,,,,,,,/muse/event/connected")
+    head = (
+        "TimeStamp,Alpha_TP9,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,AUX_RIGHT,HeadBandOn,Battery,Elements"
+    )
+    recording = check(tmp_path, [head, *rows], "Mind Monitor", 256, 4)
+    assert recording.electrodes == ["TP9", "AF7", "AF8", "TP10"]
+    assert (recording.events[1].onset, recording.events[1].label) == (2, "/Marker/1")
+
+
+def test_emotiv_pro(tmp_path):
+    def row(index, eeg, time):
+        marker = "1,1,22" if index == 256 else ",,"
+        return f"{time.timestamp():.6f},{index % 128},0,{','.join(eeg)},480,4,{marker},0,4,"
+
+    head = [
+        "title:a, start timestamp:1709640000.0, headset type:INSIGHT, channels:16, "
+        "sampling rate:eeg_128;mot_64;pm_0.1, samples:1500, version:2.1",
+        "Timestamp,EEG.Counter,EEG.Interpolated,EEG.AF3,EEG.T7,EEG.Pz,EEG.RawCq,EEG.Battery,"
+        "MarkerIndex,MarkerType,MarkerValueInt,EEG.MarkerHardware,CQ.AF3,POW.AF3.Theta",
+    ]
+    recording = check(tmp_path, head + lines(3, 128, row), "Emotiv", 128, 3)
+    assert recording.electrodes == ["AF3", "T7", "Pz"]
+    assert [(event.onset, event.label) for event in recording.events] == [(2, "22")]
+
+
+def test_emotiv_testbench(tmp_path):
+    head = (
+        "title:a, recorded:05.03.24 12.00.00, sampling:128, subject:b, "
+        "labels:COUNTER INTERPOLATED AF3 T7 Pz RAW_CQ GYROX MARKER, chan:8, units:emotiv"
+    )
+    rows = lines(3, 128, lambda i, eeg, _: f"{i % 129}, 0, {', '.join(eeg)}, 480, {i % 11}, 0")
+    assert check(tmp_path, [head, *rows], "Emotiv", 128, 3).electrodes == ["AF3", "T7", "Pz"]
+
+
+def test_openvibe(tmp_path):
+    def row(index, eeg, _):
+        event = "33025,1.0,0" if index == 512 else ",,"
+        return f"{index / 512:.10f},{index // 32},{','.join(eeg)},{event}"
+
+    head = "Time:512Hz,Epoch,O1,O2,Event Id,Event Date,Event Duration"
+    recording = check(tmp_path, [head, *lines(2, 512, row)], "text", 512, 2)
+    assert [(event.onset, event.label) for event in recording.events] == [(1, "33025")]
