@@ -14,6 +14,7 @@ from sonify.analysis.sync_marks import Receiver, Sighting, precise_times
 from sonify.eeg.events import read_events, write_events
 from sonify.eeg.reading import read
 from sonify.eeg.recording import Event, Recording
+from sonify.sidecar import read_sidecar
 from synth.errors import SonifyError
 from synth.files import Outputs
 from synth.sources.marks import MARK_SECONDS
@@ -60,6 +61,10 @@ def sync(
     rows = read_events(events) if isinstance(events, str | Path) else events
     rows = sorted(rows, key=lambda event: event.onset)
     onsets = _mark_onsets(rows, name)
+    if output and _is_response_log(Path(output)):
+        raise SonifyError(
+            f"{output} holds responses and is never overwritten. Choose another name."
+        )
     recording = read(source, **reading)
     for note in recording.notes:
         log.warning("%s", note)
@@ -68,6 +73,11 @@ def sync(
     times, inverted = precise_times(found)
     played = np.array([onsets[sighting.code] for sighting in found])
     clock = fit_clock(played + _MIDDLE, times + _MIDDLE)
+    # A jump that falls inside a mark would move its event, which came before the jump.
+    after_jumps = np.cumsum([len(stretch.played) for stretch in clock.stretches[:-1]], dtype=int)
+    if torn := [number for number in after_jumps if not found[number].whole]:
+        played, times = np.delete(played, torn), np.delete(times, torn)
+        clock = fit_clock(played + _MIDDLE, times + _MIDDLE)
     placed = _place(rows, np.array(list(onsets.values())), clock, recording.duration)
     placed = [(row, time) for row, time in placed if not receiver.gaps.searchsorted(time) % 2]
     result = Alignment(
@@ -90,6 +100,10 @@ def sync(
         with Outputs([*recording.files, *tables]) as outputs:
             write_events(outputs.stage(output), result.events)
     return result
+
+
+def _is_response_log(path: Path) -> bool:
+    return path.is_file() and read_sidecar(path.with_suffix(".json")).get("responses") == path.name
 
 
 def _mark_onsets(events: Sequence[Event], name: str) -> dict[int, float]:

@@ -22,11 +22,14 @@ _MAY_START = 0.6
 _CONFIRMED = 0.6  # noise gets there once in a billion tries
 _CLEAN = 0.88  # for a mark whose code is not known beforehand
 
+_TORN = 0.5  # a step in the carrier, against its size; losing 4 ms makes one of 0.73
+
 
 class Sighting(NamedTuple):
     time: float  # of the mark's start, in the recording, by its envelope
     phase: float  # of its carrier at that time, in radians
     code: int
+    whole: bool  # false if its start and its end disagree, as when samples were lost in it
 
 
 class Receiver:
@@ -83,7 +86,10 @@ class Receiver:
         before, top, after = np.abs(match[best - 1 : best + 2])
         lag = _LAGS[best] + (before - after) / (2 * (before - 2 * top + after))
         phase = np.angle(np.interp(lag, _LAGS, match) * np.exp(2j * np.pi * (near + lag) / _OVER))
-        return Sighting(float(near + lag - _MARGIN) / _RATE, float(phase), code)
+        sums, counts = np.cumsum(received[best] * sent.conj()), np.arange(1, SYMBOLS)
+        steps = sums[:-1] / counts - (sums[-1] - sums[:-1]) / (SYMBOLS - counts)
+        whole = bool(np.abs(steps[: SYMBOLS - _HEAD]).max() < _TORN * top / SYMBOLS)
+        return Sighting(float(near + lag - _MARGIN) / _RATE, float(phase), code, whole)
 
 
 def precise_times(sightings: list[Sighting]) -> tuple[np.ndarray, bool]:
@@ -92,7 +98,7 @@ def precise_times(sightings: list[Sighting]) -> tuple[np.ndarray, bool]:
     The carrier times a mark more finely than its envelope does. AC coupling advances the
     carrier by as much as it delays the envelope, so the truth lies halfway between the two.
     """
-    times, phases, _ = np.array(sightings).T
+    times, phases, *_ = np.array(sightings).T
     lead = np.angle(np.exp(2j * phases).sum()) / 2  # doubling takes out the polarity
     own = np.angle(np.exp(2j * (phases - lead))) / 2
     return times - (own + lead / 2) / (2 * np.pi * CARRIER), bool(np.cos(phases - lead).sum() < 0)

@@ -157,6 +157,10 @@ class ResponseLog:
                 f"{self._sidecar} and {events_path(self.path)} belong to another file, and the "
                 f"log {self.path} would replace them. Name a new log."
             )
+        if not stored and not self._rows and events_path(self.path).exists():
+            raise SonifyError(
+                f"The log {self.path} would replace {events_path(self.path)}. Name a new log."
+            )
         if not (stored and self._rows):
             return load_protocol(DichoticSettings, "dichotic", preset or "paper", changes)[0]
         before = load_protocol(DichoticSettings, "dichotic", self._sidecar, {})[0]

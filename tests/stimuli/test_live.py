@@ -184,8 +184,12 @@ def test_a_log_that_cannot_be_resumed_is_left_alone(cli, name, spoil, options, m
     assert Path(name).read_text() == text
 
 
-def test_a_stimulus_does_not_replace_a_logs_files(cli):
-    shutil.copy(ROOT / "tests/stored/v1/responses.json", ".")
+def test_logs_and_other_files_do_not_replace_each_other(cli):
+    shutil.copytree(ROOT / "tests/stored/v1", ".", dirs_exist_ok=True)
+    align = "sync sync.csv --fs 125 --channel AUX --events stimulus_events.tsv -o responses.csv"
+    assert "never overwritten" in cli(*align.split()).stderr
+    Path("bids_events.tsv").write_text("onset")
+    assert "would replace bids_events.tsv" in cli("dichotic", "run", "bids.csv").stderr
     assert "belongs to the responses" in cli("stimulus", "assr", "-o", "responses.wav").stderr
 
 

@@ -59,6 +59,7 @@ def test_every_event_comes_back_within_a_millisecond(chain, protocol, polarity, 
     "hardship",
     [
         {"fs": 128.0, "lowpass": 45},
+        {"fs": 100.0, "lowpass": 35, "hum": (60, 0)},
         {"fs": 2048.0},
         {"lowpass": 30},
         {"highpass": 20},
@@ -88,6 +89,16 @@ def test_a_lost_stretch_shifts_no_trial(chain, protocol, lost):
     assert not any(begin < truth[row] < end for row in rows(result))
     assert set(np.flatnonzero((truth < begin - 1) | (truth > end + 2))) <= set(rows(result))
     assert [jump["size"] for jump in result.jumps] == pytest.approx([-lost / 250], abs=0.001)
+
+
+@pytest.mark.parametrize("into", [0.15, 0.25, 0.35, 0.45, 0.55, 0.75])
+def test_a_sample_lost_inside_a_mark_does_not_move_its_event(chain, into):
+    events, signal = played()
+    truth = recorded_at(events)
+    cut = round((truth[10] + into) * 250)
+    result = align(np.delete(chain(signal, RATE), cut), events)
+    assert set(range(36)) - set(rows(result)) <= {10}
+    assert worst_error(result, truth - 0.004 * (truth > cut / 250)) < 0.001
 
 
 def test_events_in_a_gap_are_left_out(chain):
