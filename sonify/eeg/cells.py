@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]{3,6}[!?]|N/[AV])|%|//)+")  # but not #N/A or #REF!
 _MISSING = r"|[+-]?nan|n/?a|#n/[av]|null|none|missing|<na>|-+|\?|\.|#[a-z/0]+[!?]|[\u2013\u2014]"
 _IS_MISSING = re.compile(_MISSING, re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")

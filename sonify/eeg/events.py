@@ -1,16 +1,20 @@
 """Event tables (BIDS-style TSV), and events from a trigger channel."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from sonify.eeg.cells import is_missing
 from sonify.eeg.recording import Event
 from sonify.eeg.tables import read_table
 from synth.errors import SonifyError, listing
 from synth.text import spreadsheet_safe
+
+log = logging.getLogger(__name__)
 
 _LABEL_COLUMNS = ("trial_type", "trial type", "value", "label", "description", "type", "code")
 _BLANK = ("", "n/a", "na", "nan")
@@ -24,10 +28,13 @@ def read_events(path: str | Path) -> tuple[Event, ...]:
             f"{path} has no column 'onset' (it has {listing(table.columns, 10)}). An event "
             "table has onset and duration, in seconds, and trial_type."
         )
-    events = []
+    events, untimed = [], []
     for index, row in enumerate(table.rows):
         given = {name: cell for name, cell in row.items() if cell.casefold() not in _BLANK}
-        if row["onset"].casefold() == "n/a" or (index == 0 and _is_unit(row["onset"])):
+        if index == 0 and _is_unit(row["onset"]) and not re.search(r"\d", row.get("duration", "")):
+            continue
+        if is_missing(row["onset"]):
+            untimed.append(table.lines[index])
             continue
         duration = table.number(index, "duration") if "duration" in given else 0.0
         if duration < 0:
@@ -41,11 +48,13 @@ def read_events(path: str | Path) -> tuple[Event, ...]:
             if name not in ("onset", "duration", "trial_type")
         }
         events.append(Event(table.number(index, "onset"), duration, event_label(label), rest))
+    if untimed:
+        log.warning("%s: left out, as they have no onset: lines %s.", path, listing(untimed, 10))
     return tuple(sorted(events, key=lambda event: event.onset))
 
 
 def _is_unit(cell: str) -> bool:
-    return cell.strip("()[]").casefold() in ("s", "sec", "seconds", "-", "")
+    return cell.strip("()[]").casefold() in ("s", "sec", "seconds", "-")
 
 
 def write_events(path: str | Path, events: Iterable[Event]) -> None:

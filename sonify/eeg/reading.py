@@ -44,6 +44,7 @@ _NOT_RECORDINGS = re.compile(
 )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # absurd values end as gaps, and are reported
 def read(
     source: Any,
     *,

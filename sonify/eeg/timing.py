@@ -136,4 +136,5 @@ def _tidy(rate: float, scatter: float, samples: int) -> float:
     usual = min(_USUAL_RATES + _HIGH_RATES, key=lambda known: abs(known - rate))
     if abs(usual / rate - 1) <= min(max(doubt, drift), 0.02):
         return float(usual)
-    return float(round(rate) if abs(round(rate) / rate - 1) <= doubt else f"{rate:.7g}")
+    whole = rate >= 1 and abs(round(rate) / rate - 1) <= doubt
+    return float(round(rate) if whole else f"{rate:.7g}")

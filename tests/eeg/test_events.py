@@ -39,6 +39,13 @@ def test_a_bad_event_table_names_the_cause(tmp_path, text, message):
         read_events(tmp_path / "e.tsv")
 
 
+@pytest.mark.parametrize("onset", ["", "n/a", "#N/A"])
+def test_a_row_without_an_onset_is_reported(tmp_path, caplog, onset):
+    (tmp_path / "e.tsv").write_text(CLEAN + f"{onset}\t1\tx\n", encoding="utf-8")
+    assert read_events(tmp_path / "e.tsv") == EVENTS
+    assert "no onset: lines 4" in caplog.text
+
+
 def test_written_events_come_back_and_hold_no_formula(tmp_path):
     events = (Event(0.25, 0, "=1+1", {"ear": "left"}), Event(2, 0.5, "-1", {"ear": ""}))
     write_events(tmp_path / "e.tsv", events)

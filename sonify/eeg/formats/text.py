@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from sonify.eeg import kinds
-from sonify.eeg.cells import ClockColumn, clock_time, is_missing, number
+from sonify.eeg.cells import COMMENT, ClockColumn, clock_time, is_missing, number
 from sonify.eeg.events import event_label
 from sonify.eeg.formats.columns import Columns, interpret
 from sonify.eeg.formats.contents import Contents, Request, check_channel_count
 from sonify.eeg.formats.exports import Export, recognise
 from sonify.eeg.formats.spool import Spool
-from sonify.eeg.formats.text_layout import COMMENT, Layout, find_delimiter, find_layout, to_tabs
+from sonify.eeg.formats.text_layout import Layout, find_delimiter, find_layout, to_tabs
 from sonify.eeg.formats.text_lines import line_batches
 from sonify.eeg.labels import names_electrode
 from sonify.eeg.recording import MAX_CHANNELS, Event

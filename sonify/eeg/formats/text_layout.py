@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from sonify.eeg import kinds
-from sonify.eeg.cells import clock_time, has_decimal_commas, is_missing, number
+from sonify.eeg.cells import COMMENT, clock_time, has_decimal_commas, is_missing, number
 from sonify.eeg.labels import names_electrode
 from synth.errors import SonifyError
 
-COMMENT = re.compile(r"\s*(#(?![A-Z/0]{3,6}[!?]|N/[AV])|%|//)+")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LONGEST_LABEL = 100
 _UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?s|secs?|(milli)?seconds?|g|%|hz|a\.?u\.?|", re.I)
