@@ -15,7 +15,7 @@ from synth.text import parse_number, read_text
 
 MAX_TABLE_BYTES = 64 * 2**20
 DELIMITERS = ("\t", ";", ",", "|", " ")  # in order of preference; a space stands for a run of them
-_COMMENT = re.compile(COMMENT.pattern + r"|\s*sep=.\s*$")
+_COMMENT = re.compile(COMMENT.pattern + r"|```|\s*sep=.\s*$")
 _GUARDED = re.compile(r"'\s*[=+\-@]")
 _SAMPLE = 100_000  # characters that settle the delimiter
 
