@@ -11,7 +11,7 @@ from synth.sources.pulses import PulseTrains
 from synth.space.layout import Layout
 from synth.space.renderer import Source, make_renderer, output_labels
 
-_BLOCK_BYTES = 1 << 19  # small enough to stay in the processor's cache between stages
+_BLOCK_FRAMES, _BLOCK_BYTES = 16_384, 1 << 22  # to stay in the processor's cache between stages
 
 
 class Knots(NamedTuple):
@@ -60,7 +60,10 @@ class Engine:
     def run(self, knots: Iterable[Knots], frames: int, block: int = 0) -> Iterator[np.ndarray]:
         """`frames` frames in blocks, with the limiter's delay taken out."""
         widest = max(len(self.scene.sources), len(self.scene.labels))
-        block = block or max(2048, _BLOCK_BYTES // 4 // widest)
+        block = block or min(_BLOCK_FRAMES, _BLOCK_BYTES // 4 // widest)
+        # Once glibc has freed an array this large, it stops returning each block's pages to the
+        # system, only to fault them in again.
+        np.empty(6 * _BLOCK_BYTES, np.uint8)
         pending, known = iter(knots), 0.0
         skip, end = self.limiter.latency, frames + self.limiter.latency
         while (position := self.pulses.position) < end:

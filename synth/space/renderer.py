@@ -10,6 +10,8 @@ from synth.space import ambisonics, heads, vbap
 from synth.space.geometry import Direction, to_vectors
 from synth.space.layout import Layout
 
+_SMALL_PRODUCT = 1_000_000  # up to this many terms, OpenBLAS has a kernel that is twice as fast
+
 
 class Source(NamedTuple):
     """A named place from which to play. A loudspeaker with that `electrode` gets it alone."""
@@ -32,7 +34,10 @@ class Mixer:
         self._lines = {output: np.zeros(n, np.float32) for output, n in delays.items() if n}
 
     def process(self, block: np.ndarray) -> np.ndarray:
-        mixed = block.T @ self.gains
+        mixed = np.empty((block.shape[1], self.gains.shape[1]), np.float32)
+        step = max(256, _SMALL_PRODUCT // self.gains.size)
+        for start in range(0, len(mixed), step):
+            np.matmul(block.T[start : start + step], self.gains, out=mixed[start : start + step])
         for output, line in self._lines.items():
             joined = np.concatenate([line, mixed[:, output]])
             mixed[:, output], self._lines[output] = joined[: len(mixed)], joined[len(mixed) :]
@@ -55,14 +60,15 @@ class Convolver:
         frames, overlap = block.shape[1], len(self._tail)
         size = 1 << (min(frames, 7 * overlap + 256) + overlap - 1).bit_length()
         if size not in self._spectra:
-            self._spectra[size] = self._fft.rfft(self._responses, size).transpose(2, 0, 1).copy()
+            self._spectra[size] = self._fft.rfft(self._responses, size).transpose(1, 0, 2).copy()
         mixed = np.zeros((frames + overlap, 2), np.float32)
         mixed[:overlap] = self._tail
-        for start in range(0, frames, size - overlap):
-            piece = block[:, start : start + size - overlap]
-            spectrum = self._fft.rfft(piece, size).T[:, None, :] @ self._spectra[size]
-            length = piece.shape[1] + overlap
-            mixed[start : start + length] += self._fft.irfft(spectrum[:, 0], size, axis=0)[:length]
+        padded, step = np.zeros((len(block), size), np.float32), size - overlap
+        for start in range(0, frames, step):
+            count = min(step, frames - start)
+            padded[:, :count], padded[:, count:step] = block[:, start : start + count], 0
+            ears = self._fft.irfft((self._fft.rfft(padded) * self._spectra[size]).sum(axis=1))
+            mixed[start : start + count + overlap] += ears.T[: count + overlap]
         self._tail = mixed[frames:].copy()
         return mixed[:frames]
 

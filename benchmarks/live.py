@@ -1,0 +1,214 @@
+"""The live engine on a dummy JACK server: 64 electrodes, 48 kHz, blocks of 256 frames.
+
+It needs `jackd`, `libportaudio2` and edfio; with --web also playwright and `chromium`.
+"""
+
+import argparse
+import json
+import logging
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import count, cycle
+from pathlib import Path
+
+import numpy as np
+from render import CAP, write_edf
+
+import sonify
+from synth.osc import encode
+
+RATE, BLOCK = 48_000, 256
+SERVER = "sonify-benchmark"
+
+
+def free_port() -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(*command: object, **options: object) -> Iterator[subprocess.Popen]:
+    with subprocess.Popen(list(map(str, command)), text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def role(name: str, *arguments: object, **options: object) -> object:
+    """This program again, as one of the processes that stand outside sonify."""
+    return running(sys.executable, __file__, name, *arguments, **options)
+
+
+def paced(per_second: float) -> Iterator[int]:
+    start = time.monotonic()
+    for step in count():
+        time.sleep(max(0, start + step / per_second - time.monotonic()))
+        yield step
+
+
+def flood(port: str, gentle: str) -> None:
+    """2,000 messages a second. Unless `gentle`, a tenth of them force a new analysis."""
+    packets = [encode("/sonify/set", ["brightness", 0.4 + n / 100]) for n in range(6)]
+    packets += [encode("/sonify/gain", [float("nan")]), b"junk", encode("/sonify/mute", [9, 0])]
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        for step in paced(200):
+            freq = 40.0 if gentle == "1" else 40 + step % 50 / 100
+            for packet in [*packets, encode("/sonify/freq", [freq])]:
+                sender.sendto(packet, ("127.0.0.1", int(port)))
+
+
+def browse(url: str) -> None:
+    """Keep the control page open, and move a slider 20 times a second."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(url)
+        slider = page.get_by_label("Volume", exact=True)
+        slider.fill("-6")
+        print("open", flush=True)
+        for _, level in zip(paced(20), cycle(["-6", "-7"])):
+            slider.fill(level)
+
+
+def empty_callback() -> None:
+    """The peer: a PortAudio stream that does nothing. It counts underruns until its input ends."""
+    import rtmixer
+
+    with rtmixer.Mixer(device="system", channels=1, samplerate=RATE, blocksize=BLOCK) as mixer:
+        sys.stdin.read()
+        action = mixer.fetch_and_reset_stats()
+        mixer.wait(action)
+        print(action.stats.output_underflows)
+
+
+def probe(port: str, kind: str, trials: str) -> None:
+    """Time how long a change takes to reach the device, which is heard on its monitor port."""
+    import sounddevice
+
+    sender, target = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), ("127.0.0.1", int(port))
+    blocks: list[tuple[float, float]] = []
+    rng, loud, sent = np.random.default_rng(0), threading.Event(), [0.0]
+
+    def listen(data: np.ndarray, *_: object) -> None:
+        blocks.append((time.monotonic(), float(np.abs(data).max())))
+
+    def stream() -> None:
+        for _ in paced(512):
+            sample, spike = rng.standard_normal(64), loud.is_set()
+            if spike:
+                loud.clear()
+                sample, sent[0] = sample + 1e4, time.monotonic()
+            sender.sendto(encode("/sonify/eeg", sample), target)
+
+    if kind == "eeg":
+        threading.Thread(target=stream, daemon=True).start()
+    delays = []
+    with sounddevice.InputStream(RATE, BLOCK, "system", 1, callback=listen):
+        ports = subprocess.check_output(["jack_lsp"], text=True).split()
+        ours = [name for name in ports if name.endswith(":in_0")][-1]
+        subprocess.run(["jack_connect", "system:monitor_8", ours], check=True)
+        time.sleep(1)
+        for _ in range(int(trials)):
+            sender.sendto(encode("/sonify/mute", ["all", int(kind == "osc")]), target)
+            time.sleep(0.25 + 0.02 * rng.random())
+            blocks.clear()
+            loud.set()
+            if kind == "osc":
+                sent[0] = time.monotonic()
+                sender.sendto(encode("/sonify/mute", ["all", 0]), target)
+            time.sleep(0.1)
+            delays.append(next((at for at, peak in blocks if peak > 1e-4), np.inf) - sent[0])
+    print(json.dumps(delays))
+
+
+@contextmanager
+def studio(source: object, web: bool, gentle: bool, **options: object) -> Iterator[tuple]:
+    """A player under the flood, with the page open if wanted."""
+    from sonify.web.live import serve
+
+    port = free_port()
+    source = f"osc:{port}" if source is None else source
+    with ExitStack() as stack:
+        player = stack.enter_context(
+            sonify.play(source, freq=40, device="system", osc_in=port, loop=True, **options)
+        )
+        if web:
+            url = stack.enter_context(serve(player, 0))
+            stack.enter_context(role("browse", url, stdout=subprocess.PIPE)).stdout.readline()
+        stack.enter_context(role("flood", port, int(gentle)))
+        yield player, port
+
+
+def endurance(eeg: Path, seconds: float, web: bool, layout: str) -> None:
+    options = {"layout": layout, "preset": "temporal", "osc_out": free_port()}
+    with (
+        studio(eeg, web, False, **options) as (player, _),
+        role("empty_callback", stdin=subprocess.PIPE, stdout=subprocess.PIPE) as peer,
+    ):
+        player.wait(seconds)
+        state, loads = player.state(), player._audio.status.loads
+        theirs = peer.communicate()[0].strip()
+    median, high = loads.cumsum().searchsorted(np.array([0.5, 0.99]) * loads.sum())
+    print(f"{layout}, {seconds:g} s under the flood:")
+    print(f"  share of the block time: median {median} %, 99th percentile {high} % (target: 15)")
+    print(f"  the engine ran dry {state['underruns']} times (target: 0)")
+    print(f"  device underruns: ours {state['device_underruns']}, an empty callback's {theirs}")
+
+
+def latency(eeg: Path, kind: str, trials: int, web: bool) -> None:
+    # Fast pulses and a window that weighs its newest sample in full show a change at once.
+    options: dict = {"rate_range": (2000, 2000), "window": 0.1, "window_shape": "rectangular"}
+    if kind == "eeg":
+        options |= {"fs": 512, "names": CAP, "ceiling": 100, "gate": 0.5}
+    with (
+        studio(eeg if kind == "osc" else None, web, True, **options) as (_, port),
+        role("probe", port, kind, trials, stdout=subprocess.PIPE) as listener,
+    ):
+        delays = np.sort(json.loads(listener.communicate()[0])) * 1000
+    what = "OSC command" if kind == "osc" else "EEG sample"
+    figures = ", ".join(
+        f"{name} {delays[round(share * (trials - 1))]:.1f}"
+        for name, share in (("median", 0.5), ("95th percentile", 0.95), ("longest", 1))
+    )
+    print(f"{what} to the device, in ms: {figures} (target: 30)")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=600, help="of the flood")
+    parser.add_argument("--trials", type=int, default=100, help="for each latency")
+    parser.add_argument("--layout", default="studio15")
+    parser.add_argument("--web", action="store_true", help="with the page open and a slider moving")
+    args = parser.parse_args()
+    os.environ |= {"JACK_DEFAULT_SERVER": SERVER, "JACK_NO_AUDIO_RESERVATION": "1"}
+    logging.getLogger("sonify").setLevel(logging.ERROR)  # the flood's bad messages
+    sys.setswitchinterval(0.001)  # as `sonify play` does
+    jackd = f"jackd -n {SERVER} -R -d dummy -r {RATE} -p {BLOCK} -P 16 -m".split()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running(*jackd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
+    ):
+        subprocess.run(["jack_wait", "-w", "-t", "20"], check=True, capture_output=True)
+        eeg = write_edf(Path(folder) / "eeg.edf", CAP, 600)
+        for kind in ("osc", "eeg") if args.trials else ():
+            latency(eeg, kind, args.trials, args.web)
+        endurance(eeg, args.seconds, args.web, args.layout)
+
+
+ROLES: dict[str, Callable[..., None]] = {
+    function.__name__: function for function in (flood, browse, empty_callback, probe)
+}
+
+if __name__ == "__main__":
+    ROLES[sys.argv[1]](*sys.argv[2:]) if ROLES.keys() & sys.argv[1:2] else main()

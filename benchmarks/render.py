@@ -1,0 +1,111 @@
+"""Whole-process times of `sonify render`, beside its peers in the same run.
+
+It needs `scsynth`, `csound`, GNU `time` and edfio, and 2 GB of free space (18 GB with --long).
+"""
+
+import argparse
+import compileall
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import edfio
+import numpy as np
+import peers
+import soundfile
+
+import sonify
+import synth
+from sonify.eeg.electrodes import positions
+from sonify.eeg.simulation import PAPER_ELECTRODES
+
+SONIFY = [str(Path(sys.executable).with_name("sonify"))]
+CAP = ["Cz", *[name for name in positions() if "h" not in name and name != "Cz"][::2][:63]]
+
+
+def write_edf(path: Path, names: list[str], seconds: int) -> Path:
+    minute = sonify.simulate(60, names=names).read()
+    signals = [
+        edfio.EdfSignal(np.resize(row, seconds * 512), 512, label=name, physical_dimension="uV")
+        for name, row in zip(names, minute, strict=True)
+    ]
+    edfio.Edf(signals).write(path)
+    return path
+
+
+def measure(command: list[str], output: Path) -> tuple[float, float]:
+    """Seconds, and peak megabytes."""
+    output.unlink(missing_ok=True)
+    memory = output.with_name("memory")
+    began = time.perf_counter()
+    subprocess.run(["time", "-f%M", "-o", memory, *command], check=True, capture_output=True)
+    return time.perf_counter() - began, int(memory.read_text()) * 1024 / 1e6
+
+
+def check_sound(name: str, output: Path, seconds: int) -> None:
+    with soundfile.SoundFile(output) as file:
+        file.seek(file.frames // 2)
+        if abs(file.frames / 48000 - seconds) > 0.1 or not file.read(48000).any(axis=0).all():
+            sys.exit(f"{name} did not make {seconds} s of sound on every channel.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=600)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--long", action="store_true", help="also render ten times the length")
+    parser.add_argument("--folder", help="where to write (default: the temporary folder)")
+    args = parser.parse_args()
+    for package in (sonify, synth):  # as pip does, so that no run is spent compiling
+        compileall.compile_dir(package.__path__[0], quiet=1)
+    with tempfile.TemporaryDirectory(dir=args.folder) as name:
+        folder, seconds = Path(name), args.seconds
+        out = folder / "out.wav"
+
+        def render(names: list[str], length: int, *options: str) -> list[str]:
+            eeg = write_edf(folder / f"{len(names)}-{length}.edf", names, length)
+            return [*SONIFY, "render", str(eeg), "--freq", "40", "-o", str(out), *options]
+
+        paper = list(PAPER_ELECTRODES)
+        commands = {
+            "sonify": render(paper, seconds),
+            "scsynth": peers.scsynth(folder, out, seconds),
+            "csound": peers.csound(folder, out, seconds),
+            "plain write": peers.plain_write(out, seconds),
+            "sonify temporal": render(paper, seconds, "--preset", "temporal"),
+            "binaural 64": render(CAP, seconds, "--layout", "binaural"),
+            "sonify --help": [*SONIFY, "--help"],
+            "import numpy": [sys.executable, "-c", "import numpy"],
+        }
+        if args.long:
+            commands["ten times"] = render(paper, 10 * seconds)
+            commands["ten plain writes"] = peers.plain_write(out, 10 * seconds)
+        runs: dict[str, list[tuple[float, float]]] = {name: [] for name in commands}
+        for _ in range(args.rounds):  # in turn, so that a busy spell hits all alike
+            for name, command in commands.items():
+                runs[name].append(measure(command, out))
+                if name in ("sonify", "scsynth", "csound"):
+                    check_sound(name, out, seconds)
+
+    took = {name: statistics.median(run[0] for run in found) for name, found in runs.items()}
+    for name, found in runs.items():
+        times, memory = zip(*found, strict=True)
+        spread = f"{min(times):.2f} to {max(times):.2f}"
+        print(f"{name:<17}{took[name]:7.2f} s ({spread}) {max(memory):5.0f} MB")
+    print()
+    for ours, peer, target in [
+        ("sonify", "scsynth", 0.5),
+        ("sonify", "csound", 0.4),
+        ("sonify", "plain write", 3),
+        ("sonify --help", "import numpy", 3),
+        *[("ten times", "sonify", 11)] * args.long,
+    ]:
+        print(f"{ours} / {peer}: {took[ours] / took[peer]:.2f} (target: at most {target})")
+    print(f"binaural 64: {seconds / took['binaural 64']:.0f} times real time (target: 50 or more)")
+
+
+if __name__ == "__main__":
+    main()
