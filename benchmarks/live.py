@@ -93,7 +93,7 @@ def empty_callback() -> None:
 
 
 def probe(port: str, kind: str, trials: str) -> None:
-    """Time how long a change takes to reach the device, which is heard on its monitor port."""
+    """Time how long a change takes to reach the device, listening to the player's own port."""
     import sounddevice
 
     sender, target = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), ("127.0.0.1", int(port))
@@ -116,8 +116,8 @@ def probe(port: str, kind: str, trials: str) -> None:
     delays = []
     with sounddevice.InputStream(RATE, BLOCK, "system", 1, callback=listen):
         ports = subprocess.check_output(["jack_lsp"], text=True).split()
-        ours = [name for name in ports if name.endswith(":in_0")][-1]
-        subprocess.run(["jack_connect", "system:monitor_8", ours], check=True)
+        ends = [name for end in (":out_7", ":in_0") for name in ports if name.endswith(end)]
+        subprocess.run(["jack_connect", *ends], check=True)
         time.sleep(1)
         for _ in range(int(trials)):
             sender.sendto(encode("/sonify/mute", ["all", int(kind == "osc")]), target)
@@ -194,7 +194,7 @@ def main() -> None:
     os.environ |= {"JACK_DEFAULT_SERVER": SERVER, "JACK_NO_AUDIO_RESERVATION": "1"}
     logging.getLogger("sonify").setLevel(logging.ERROR)  # the flood's bad messages
     sys.setswitchinterval(0.001)  # as `sonify play` does
-    jackd = f"jackd -n {SERVER} -R -d dummy -r {RATE} -p {BLOCK} -P 16 -m".split()
+    jackd = f"jackd -n {SERVER} -R -d dummy -r {RATE} -p {BLOCK} -P 16".split()
     with (
         tempfile.TemporaryDirectory() as folder,
         running(*jackd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),

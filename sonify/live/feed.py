@@ -11,7 +11,7 @@ from sonify.settings import Settings
 
 
 class Outlook(NamedTuple):
-    """Control values from a little before the playing position to as far as they are known."""
+    """Control values from `behind` seconds before the playing position to `ahead` after it."""
 
     times: np.ndarray  # (knots,) positions in seconds, rising
     values: np.ndarray  # (knots, electrodes) 0..1, NaN where silenced
@@ -42,7 +42,7 @@ class Feed(Protocol):
     def poll(self) -> bool:
         """Take in what is new, and say whether that changes the outlook."""
 
-    def outlook(self, position: float, loop: bool) -> Outlook: ...
+    def outlook(self, position: float, behind: float, ahead: float, loop: bool) -> Outlook: ...
 
     def source_time(self, position: float) -> float:
         """The time in the recording, or the stamp of the stream's newest sample."""

@@ -24,7 +24,6 @@ from synth.errors import SonifyError
 
 log = logging.getLogger(__name__)
 
-_BEHIND, _AHEAD = 0.2, 2.0  # seconds
 _MOST_VALUES = 50_000  # in one outlook
 _SETTLE = 0.15  # seconds that the settings must rest before the whole file is analysed
 
@@ -124,14 +123,14 @@ class FileFeed:
         except (SonifyError, OSError, MemoryError) as error:
             log.warning("The scale is approximate, as the analysis failed: %s", error)
 
-    def outlook(self, position: float, loop: bool) -> Outlook:
+    def outlook(self, position: float, behind: float, ahead: float, loop: bool) -> Outlook:
         score, length = self._score, self._controls.duration
         count = len(score.times) - loop  # the last knot lies beyond the end
-        first = max(0, int(score.times.searchsorted(position - _BEHIND)) - 1)
+        first = max(0, int(score.times.searchsorted(position - behind)) - 1)
         most = int(score.times.searchsorted(position)) + _MOST_VALUES // len(self._controls.names)
         laps, index = np.divmod(np.arange(first, most if loop else min(most, count)), count)
         times = score.times[index] + laps * length
-        keep = int(times.searchsorted(position + _AHEAD)) + 1
+        keep = int(times.searchsorted(position + ahead)) + 1
         times, index = times[:keep], index[:keep]
         rows = score.rows[index]
         preview = self._stale and not self._settings.average

@@ -18,14 +18,17 @@ from sonify.live.feed import Feed
 from sonify.live.feedback import SIDES, Feedback
 from sonify.live.transport import Transport
 from synth.engine import Scene
-from synth.live.plan import Cue, Plan, interpolate
+from synth.live.messages import Plan
+from synth.live.performer import interpolate
 from synth.live.process import AudioProcess
 from synth.space.renderer import Source
 
 log = logging.getLogger(__name__)
 
 TICK = 0.02  # seconds between reports to listeners
-_REST = 0.002  # the least time between two plans
+_SHORT_PLAN, _LONG_PLAN = 0.5, 2.0  # seconds
+_LOAD_BLOCKS = 100  # over which the load is averaged
+_REST = 0.001  # the least time between two plans
 
 
 class Moment(NamedTuple):
@@ -59,10 +62,12 @@ class Player:
         self._wake, self._done = threading.Event(), threading.Event()
         self._error: BaseException | None = None
         self._revision, self._planned = 0, -1
-        self._cue = Cue()
+        self._changed = -math.inf
+        self._load, self._loads = 0.0, audio.status.loads
+        self._cue = (0, 0, 0.0)  # as in a plan
         self._onsets = [event.onset for event in feed.events]
         self._heard = -1e-9  # the position up to which events have been told
-        self._problem: str | None = None
+        self._problem = ""
         self._replan(0.0)
         self._moment = self._sounding(-1.0)
 
@@ -154,7 +159,7 @@ class Player:
                 "values": [None if math.isnan(v) else v for v in self._moment.values.tolist()],
                 "levels": status.levels.tolist(),
                 "latency": status.latency,
-                "load": int(status.loads.cumsum().searchsorted(0.99 * status.loads.sum())) / 100,
+                "load": self._load,
                 "underruns": status.underruns,
                 "device_underruns": status.dropouts,
             }
@@ -202,7 +207,10 @@ class Player:
     def _step(self) -> None:
         self._audio.refresh()
         self._warn_of_problem()
-        now = self._audio.status.rendered
+        now, recent = self._audio.status.rendered, self._audio.status.loads - self._loads
+        if recent.sum() >= _LOAD_BLOCKS:
+            self._load = float(np.average(np.arange(len(recent)), weights=recent)) / 100
+            self._loads = self._audio.status.loads
         if self._revision != self._planned:
             self._feed.configure(self._desk.settings)
         self._revision += self._feed.poll()
@@ -211,7 +219,12 @@ class Player:
 
     def _replan(self, now: float) -> None:
         settings, transport = self._desk.settings, self._transport
-        outlook = self._feed.outlook(transport.position(now), transport.loop)
+        # While changes keep coming, each plan is soon replaced, and a short one costs less.
+        ahead = _SHORT_PLAN if now - self._changed < _SHORT_PLAN / 4 else _LONG_PLAN
+        if self._revision != self._planned:
+            self._changed = now
+        behind = now - self._audio.status.sounding + TICK
+        outlook = self._feed.outlook(transport.position(now), behind, ahead, transport.loop)
         times, values = outlook.times + transport.origin(now), outlook.values
         if transport.paused and transport.duration:
             values = values[[min(int(times.searchsorted(now)), len(times) - 1)] * len(times)]
@@ -221,16 +234,16 @@ class Player:
         table = np.stack([rate, gain], axis=1)
         glide = FADE if transport.paused else outlook.glide
         self._plan = Plan(
-            times, table, self._revision, glide, settings.brightness, transport.end, self._cue
+            times, table, self._revision, glide, settings.brightness, transport.end, *self._cue
         )
         self._audio.send(self._plan)
         self._values, self._planned = values, self._revision
         self._renew = now + min(max((times[-2] - now) / 4, TICK), 0.5)
 
     def _sounding(self, now: float) -> Moment:
-        plan, at = self._plan, np.array([now])
-        rate, gain = interpolate(plan.times, plan.table, at)[0]
-        values = interpolate(plan.times, self._values, at)[0]
+        times = self._plan.times.tolist()
+        rate, gain = interpolate(times, self._plan.table, now)
+        values = interpolate(times, self._values, now)
         if self._feed.condition == "stalled":
             values = np.full_like(values, np.nan)
         events = self._passed_events(now)
@@ -256,7 +269,7 @@ class Player:
         balance = float(self._voices.asymmetry(heard[None])[1][0])
         if not (side := self._feedback.crossing(balance, now, settings)):
             return []
-        self._cue = Cue(self._cue.number + 1, SIDES.index(side), 10 ** (settings.gain / 20))
+        self._cue = (self._cue[0] + 1, SIDES.index(side), 10 ** (settings.gain / 20))
         onset = self._audio.status.rendered
         self._replan(onset)
         position = self._transport.position(onset)

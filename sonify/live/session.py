@@ -26,8 +26,8 @@ from sonify.live.transport import Transport
 from sonify.settings import EXCERPT, MAX_DURATION, Settings, load_request
 from sonify.sonification import Sonification, make_scene, resolve_layout
 from synth.errors import SonifyError, listing
+from synth.live.messages import Setup
 from synth.live.process import AudioProcess
-from synth.live.worker import Setup
 from synth.osc import OscReceiver, OscSender, parse_address
 
 # A short queue is only worth its risk where samples or commands arrive from outside.

@@ -185,7 +185,7 @@ class StreamFeed:
                     *(self.name, self._counted / elapsed, self.sample_rate),
                 )
 
-    def outlook(self, position: float, loop: bool) -> Outlook:
+    def outlook(self, position: float, behind: float, ahead: float, loop: bool) -> Outlook:
         until = position + max(self._hold - (self._clock() - self._arrived), -2 * _STALL_FADE)
         # Between bursts the values move on gradually, as a render's do between hops.
         glide = min(max(FADE, float(np.median(self._pauses))), 0.25)

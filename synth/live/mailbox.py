@@ -1,46 +1,42 @@
-"""Passing the newest value from one process to another, with neither ever waiting."""
+"""Passing the newest message from one process to another, with neither ever waiting."""
 
 import mmap
-import pickle
 import struct
 import zlib
 from pathlib import Path
-from typing import Generic, TypeVar
 
-T = TypeVar("T")
 _HEADER = struct.Struct("<QII")  # count, length, checksum
 
 
-class Mailbox(Generic[T]):
-    """Shared memory for one writer and one reader. A new value replaces one that is unread.
+class Mailbox:
+    """Shared memory for one writer and one reader. A new message replaces one that is unread.
 
-    There is no lock that a stalled writer could hold. A half-written value fails its checksum.
+    There is no lock that a stalled writer could hold. A half-written message fails its checksum.
     """
 
     def __init__(self, path: Path, size: int = 0) -> None:
         """With a `size` the file is made, and without one it is joined."""
-        with path.open("r+b" if not size else "w+b") as file:
+        with path.open("w+b" if size else "r+b") as file:
             if size:
                 file.truncate(size)
             self._memory = mmap.mmap(file.fileno(), 0)
         self._count = 0
 
-    def put(self, value: T) -> None:
-        data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    def put(self, message: bytes) -> None:
         self._count += 1
-        self._memory[_HEADER.size : _HEADER.size + len(data)] = data
-        _HEADER.pack_into(self._memory, 0, self._count, len(data), zlib.crc32(data))
+        self._memory[_HEADER.size : _HEADER.size + len(message)] = message
+        _HEADER.pack_into(self._memory, 0, self._count, len(message), zlib.crc32(message))
 
-    def take(self) -> T | None:
-        """The newest value, if there is a whole one that has not been taken."""
+    def take(self) -> bytes | None:
+        """The newest message, if there is a whole one that has not been taken."""
         count, length, checksum = _HEADER.unpack_from(self._memory)
         if count == self._count:
             return None
-        data = self._memory[_HEADER.size : _HEADER.size + length]
-        if not data or zlib.crc32(data) != checksum:
+        message = self._memory[_HEADER.size : _HEADER.size + length]
+        if not message or zlib.crc32(message) != checksum:
             return None
         self._count = count
-        return pickle.loads(data)
+        return message
 
     def close(self) -> None:
         self._memory.close()

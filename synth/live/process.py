@@ -14,11 +14,10 @@ import numpy as np
 
 from synth.errors import SonifyError
 from synth.live.mailbox import Mailbox
-from synth.live.plan import Plan
-from synth.live.worker import Setup, Status
+from synth.live.messages import LOAD_BINS, Plan, Setup, Status
 from synth.outputs.devices import Device
 
-PLAN_BYTES = 1 << 23
+_PLAN_BYTES = 1 << 23
 # Ctrl-C is for the parent, which then lets the sound fade.
 _PROGRAM = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
@@ -38,35 +37,36 @@ class AudioProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
-        self._folder = Path(tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", 2) else None))
-        self._plans: Mailbox[Plan] = Mailbox(self._folder / "plans", PLAN_BYTES)
-        self._reports: Mailbox[Status] = Mailbox(self._folder / "status", 1 << 16)
-        self.status = Status(0, 0, 0, 0, 0, np.zeros(0), np.zeros(101), None)
+        self._folder = Path(
+            tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)
+        )
+        self._plans = Mailbox(self._folder / "plans", _PLAN_BYTES)
+        self._reports = Mailbox(self._folder / "status", 1 << 16)
+        self.status = Status(0, 0, 0, 0, 0, np.zeros(0), np.zeros(LOAD_BINS), "")
         self.finished = False
 
     def find_device(self, wanted: str | int | None, asio: bool, rate: int) -> tuple[Device, int]:
         """The device, and the sample rate to use: `rate` if the device can play it."""
         return self._ask(wanted, asio, rate)
 
-    def open(self, setup: Setup) -> float:
-        """Get ready to play. Returns the engine's headroom."""
-        headroom = self._ask(setup, self._folder)
+    def open(self, setup: Setup) -> None:
+        self._ask(setup, self._folder)
         self.status = self.status._replace(levels=np.zeros(len(setup.scene.labels)))
         shutil.rmtree(self._folder, ignore_errors=True)  # Windows only allows it later
-        return headroom
 
     def send(self, plan: Plan) -> None:
-        self._plans.put(plan)
+        self._plans.put(plan.pack())
 
     def refresh(self) -> None:
         """Bring `status` and `finished` up to date. Raises whatever stopped the sound."""
         if self.finished:
             return
-        self.status = self._reports.take() or self.status
+        if report := self._reports.take():
+            self.status = Status.unpack(report)
         if self._process.poll() is not None:
             self.finished = True
             self.status = self._reply() or self.status

@@ -8,95 +8,35 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from synth.engine import Engine, Scene
+from synth.engine import Engine
 from synth.errors import SonifyError
 from synth.live.mailbox import Mailbox
-from synth.live.plan import Cue, Follower, Plan
-from synth.outputs.devices import Device, find_device, usable_rate
+from synth.live.messages import LOAD_BINS, Plan, Setup, Status
+from synth.live.performer import BLOCK, FADE_SECONDS, Performer
+from synth.outputs.devices import find_device, usable_rate
 from synth.outputs.pacer import Pacer
 from synth.outputs.playback import Playback
 from synth.outputs.recorder import Recorder
 
-BLOCK = 256
-_FADE_SECONDS = 0.02
 _METER_SECONDS = 0.15
 _MOST_GROWTH_SECONDS = 0.1
 
 
-@dataclass(frozen=True)
-class Setup:
-    scene: Scene
-    device: Device | None  # None plays in silence
-    outputs: Sequence[int]
-    buffer: float  # seconds queued in front of the device
-    may_grow: bool  # whether an underrun makes the queue longer
-    duration: float = math.inf
-    record: Path | None = None
-    bits: int = 32
-    sounds: Sequence[np.ndarray] = ()  # each (frames, outputs), for cues
-
-
-class Status(NamedTuple):
-    rendered: float  # seconds on the engine's clock, up to which the sound is made
-    sounding: float  # the moment on that clock which is heard now
-    latency: float  # seconds from the engine to the ear
-    underruns: int  # times that our queue ran dry
-    dropouts: int  # underruns that the device reported
-    levels: np.ndarray  # (outputs,) recent peaks, linear
-    loads: np.ndarray  # (101,) how many blocks took 0, 1, ... 100 % or more of their length
-    problem: str | None  # with the recording
-
-
-class Performer:
-    """Makes the blocks: the plan, its cues, and a fade if it is stopped early."""
-
-    def __init__(self, engine: Engine, plan: Plan, sounds: Sequence[np.ndarray] = ()) -> None:
-        self.follower = Follower(plan)
-        self.frames = 0
-        self.stop = math.inf
-        self._engine, self._sounds = engine, sounds
-        self._rate = engine.scene.sample_rate
-        self._cue, self._cued = Cue(), np.zeros((0, len(engine.scene.labels)), np.float32)
-        self._process(engine.limiter.latency)  # as in a render, the limiter's delay is left out
-
-    def next_block(self) -> np.ndarray:
-        """Up to BLOCK frames (frames, outputs); none at the end."""
-        end = min(self.stop, self.follower.plan.end)
-        left = BLOCK if end == math.inf else round(end * self._rate) - self.frames
-        block = self._process(BLOCK)[: max(left, 0)]
-        if self.stop < min(self.follower.plan.end, self.follower.time + _FADE_SECONDS):
-            remaining = (left - 1 - np.arange(len(block))) / (_FADE_SECONDS * self._rate)
-            block *= np.minimum(remaining, 1)[:, None].astype(np.float32)
-        self.frames += len(block)
-        return block
-
-    def _process(self, frames: int) -> np.ndarray:
-        plan, pulses = self.follower.plan, self._engine.pulses
-        pulses.brightness = plan.brightness
-        self._engine.feed(
-            self.follower.knots((pulses.position + frames + pulses.lookahead) / self._rate)
-        )
-        if plan.cue.number != self._cue.number and not len(self._cued):
-            self._cue, self._cued = plan.cue, self._sounds[plan.cue.sound]
-        extra, self._cued = self._cued[:frames] * self._cue.gain, self._cued[frames:]
-        return self._engine.process(frames, extra)
-
-
-def _play(setup: Setup, folder: Path, reply: Any, leaving: threading.Event) -> Status | None:
+def _play(
+    setup: Setup, folder: Path, reply: Callable[[object], None], leaving: threading.Event
+) -> Status | None:
     scene, rate = setup.scene, setup.scene.sample_rate
-    plans: Mailbox[Plan] = Mailbox(folder / "plans")
-    reports: Mailbox[Status] = Mailbox(folder / "status")
+    plans = Mailbox(folder / "plans")
+    reports = Mailbox(folder / "status")
     engine = Engine(scene)
     buffer = max(2 * BLOCK, round(setup.buffer * rate))
-    levels, loads = np.zeros(len(scene.labels), np.float32), np.zeros(101, np.int64)
+    levels, loads = np.zeros(len(scene.labels), np.float32), np.zeros(LOAD_BINS, np.int64)
     decay = math.exp(-BLOCK / rate / _METER_SECONDS)
     recorder = None
     with ExitStack() as stack:
@@ -108,11 +48,11 @@ def _play(setup: Setup, folder: Path, reply: Any, leaving: threading.Event) -> S
             output.buffer = max(buffer, BLOCK + round(output.device_latency * rate))
         longest = min(output.buffer + round(_MOST_GROWTH_SECONDS * rate), output.capacity)
         output.buffer = least = min(output.buffer, output.capacity)
-        reply(engine.headroom)
+        reply(None)
         while (plan := plans.take()) is None:
             if leaving.wait(0.002):
                 return None
-        performer = Performer(engine, plan, setup.sounds)
+        performer = Performer(engine, Plan.unpack(plan), setup.sounds)
         performer.stop = setup.duration
         gc.freeze()
         if setup.device:
@@ -124,23 +64,23 @@ def _play(setup: Setup, folder: Path, reply: Any, leaving: threading.Event) -> S
 
         def status() -> Status:
             return Status(
-                performer.follower.time,
+                performer.time,
                 output.played / rate - output.device_latency,
                 (output.buffer + engine.limiter.latency) / rate + output.device_latency,
                 output.underruns,
                 output.dropouts,
                 levels,
                 loads,
-                recorder.problem if recorder else None,
+                recorder.problem if recorder else "",
             )
 
         while True:
             output.wait_for_room(BLOCK)
             began = time.perf_counter()
             if plan := plans.take():
-                performer.follower.follow(plan)
+                performer.follow(Plan.unpack(plan))
             if leaving.is_set():
-                performer.stop = min(performer.stop, performer.frames / rate + _FADE_SECONDS)
+                performer.stop = min(performer.stop, performer.frames / rate + FADE_SECONDS)
             block = performer.next_block()
             if not len(block):
                 break
@@ -149,8 +89,8 @@ def _play(setup: Setup, folder: Path, reply: Any, leaving: threading.Event) -> S
                 recorder.write(block)
             if setup.may_grow:
                 output.buffer = min(least + output.underruns * BLOCK, longest)
-            np.maximum(np.abs(block).max(axis=0), levels * decay, out=levels)
-            reports.put(status())
+            np.maximum(np.abs(block.T, order="C").max(axis=1), levels * decay, out=levels)
+            reports.put(status().pack())
             loads[min(100, math.ceil((time.perf_counter() - began) * rate / BLOCK * 100))] += 1
         output.drain()
     return status()

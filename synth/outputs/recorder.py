@@ -22,7 +22,7 @@ class Recorder:
     def __init__(
         self, path: Path, channels: int, sample_rate: int, bits: int, channel_mask: int
     ) -> None:
-        self.problem: str | None = None
+        self.problem = ""
         self._path, self._sample_rate = path, sample_rate
         self._writer = WavWriter(path, channels, sample_rate, bits=bits, channel_mask=channel_mask)
         self._writer.sync()

@@ -7,8 +7,8 @@ from support import pulse_times
 
 from sonify.catalogue import load_layout
 from synth.engine import Engine, Knots, Scene
-from synth.live.plan import Plan
-from synth.live.worker import Performer
+from synth.live.messages import Plan
+from synth.live.performer import Performer
 from synth.outputs.limiter import CEILING, Limiter
 from synth.sources.pulses import PulseTrains
 from synth.space.geometry import Direction

@@ -37,7 +37,7 @@ class Bench:
         self.now += block.shape[1] * self.period
         self.feed.receive(block, self.now - self.period * np.arange(block.shape[1])[::-1])
         self.feed.poll()
-        outlook = self.feed.outlook(self.now, False)
+        outlook = self.feed.outlook(self.now, 0, 1, False)
         return [*outlook.values[0], outlook.envelope[0]]
 
     def run(self, amplitudes, seconds, noise=0.1, burst=32):
