@@ -82,6 +82,9 @@ def main() -> None:
         }
         if args.long:
             commands["ten times"] = render(paper, 10 * seconds)
+            # 17 GB measures the disk, so the same is done with a file that memory can hold.
+            commands["stereo"] = render(paper, seconds, "--layout", "stereo")
+            commands["stereo ten times"] = render(paper, 10 * seconds, "--layout", "stereo")
             commands["ten plain writes"] = peers.plain_write(out, 10 * seconds)
         runs: dict[str, list[tuple[float, float]]] = {name: [] for name in commands}
         for _ in range(args.rounds):  # in turn, so that a busy spell hits all alike
@@ -101,7 +104,8 @@ def main() -> None:
         ("sonify", "csound", 0.4),
         ("sonify", "plain write", 3),
         ("sonify --help", "import numpy", 3),
-        *[("ten times", "sonify", 11)] * args.long,
+        *[("ten times", "sonify", 11), ("stereo ten times", "stereo", 11)] * args.long,
+        *[("ten times", "ten plain writes", 3)] * args.long,
     ]:
         print(f"{ours} / {peer}: {took[ours] / took[peer]:.2f} (target: at most {target})")
     print(f"binaural 64: {seconds / took['binaural 64']:.0f} times real time (target: 50 or more)")

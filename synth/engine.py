@@ -9,7 +9,8 @@ import numpy as np
 from synth.outputs.limiter import Limiter
 from synth.sources.pulses import PulseTrains
 from synth.space.layout import Layout
-from synth.space.renderer import Source, make_renderer, output_labels
+from synth.space.renderer import Convolver, Source, make_renderer, output_labels
+from synth.space.stamper import Stamper
 
 _BLOCK_FRAMES, _BLOCK_BYTES = 16_384, 1 << 22  # to stay in the processor's cache between stages
 
@@ -64,6 +65,10 @@ class Engine:
         # Once glibc has freed an array this large, it stops returning each block's pages to the
         # system, only to fault them in again.
         np.empty(6 * _BLOCK_BYTES, np.uint8)
+        # A live block costs the same at any pulse rate. Here, the mean cost is what counts.
+        stamper = None
+        if isinstance(self._renderer, Convolver):
+            stamper = Stamper(self._renderer.responses, self.pulses.polynomial)
         pending, known = iter(knots), 0.0
         skip, end = self.limiter.latency, frames + self.limiter.latency
         while (position := self.pulses.position) < end:
@@ -73,4 +78,11 @@ class Engine:
                     break
                 self.feed(more)
                 known = more.times.max(initial=0) * self.scene.sample_rate
-            yield self.process(count)[max(0, skip - position) :]
+            if stamper:
+                mixed = stamper.process(self.pulses.take(count), count)
+            else:
+                mixed = self._renderer.process(self.pulses.render(count))
+            for piece in self.limiter.pieces(mixed):
+                if len(piece) > skip:
+                    yield piece[skip:]
+                skip = max(0, skip - len(piece))

@@ -67,12 +67,12 @@ def run(args: argparse.Namespace) -> int | None:
 
 
 def _make(args: argparse.Namespace) -> int:
-    from sonify.experiments.listening.making import make_listening_test
+    from sonify.experiments.listening.making import listen_make
 
     if bool(args.recordings) == args.simulate:
         raise SonifyError("Give either recordings to pick the trials from, or --simulate.")
     with progress_bar(args.test) as progress:
-        plan = make_listening_test(
+        plan = listen_make(
             args.test.casefold().replace("localized", "localised"),
             args.output,
             args.recordings,
@@ -124,9 +124,9 @@ def _give(args: argparse.Namespace) -> int:
 
 
 def _score(args: argparse.Namespace) -> int:
-    from sonify.experiments.listening.scoring import score_listening_test
+    from sonify.experiments.listening.scoring import listen_score
 
-    results = score_listening_test(*args.logs)
+    results = listen_score(*args.logs)
     if args.json:
         print_json(results)
         return 0

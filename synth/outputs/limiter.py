@@ -17,11 +17,17 @@ class Limiter:
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """(frames, outputs) in and out, `latency` frames late."""
-        frames = len(block)
-        joined = np.concatenate([self._held, block])
-        self._held, delayed = joined[frames:].copy(), joined[:frames]
-        if self._idle and block.max(initial=0) <= CEILING and block.min(initial=0) >= -CEILING:
-            return delayed
+        return np.concatenate(self.pieces(block))
+
+    def pieces(self, block: np.ndarray) -> tuple[np.ndarray, ...]:
+        """What `process` gives, in pieces, which saves a copy."""
+        frames, held = len(block), self._held
+        quiet = self._idle and block.max(initial=0) <= CEILING and block.min(initial=0) >= -CEILING
+        if quiet and frames > self.latency:
+            self._held = block[-self.latency :]
+            return held, block[: -self.latency]
+        joined = np.concatenate([held, block])
+        self._held, delayed = joined[frames:], joined[:frames]
         peaks = np.zeros(frames)
         over = np.flatnonzero(np.abs(block) > CEILING)
         np.maximum.at(peaks, over // block.shape[1], np.abs(block.ravel()[over]))
@@ -38,4 +44,4 @@ class Limiter:
         gain = 1 - (sums[width:] - sums[:-width]) / width
         self.lowest_gain = float(gain.min(initial=self.lowest_gain))
         delayed *= gain.astype(np.float32)[:, None]
-        return delayed
+        return (delayed,)

@@ -22,6 +22,7 @@ from synth.errors import SonifyError
 
 _HEADER_BYTES = 116
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
+_BATCH_BYTES = 3 << 20  # waking the writer costs as much as a small write
 _UNKNOWN = 0xFFFFFFFF
 
 
@@ -133,13 +134,24 @@ def write_blocks(
     progress: Callable[[int], None] | None = None,
 ) -> None:
     """Write on a second thread while the next blocks are computed."""
+
+    def write(batch: list[np.ndarray]) -> None:
+        for block in batch:
+            writer.write(block)
+
     pending: deque[Future[None]] = deque()
+    batch, size = [], 0
     with ThreadPoolExecutor(1) as pool:
         for block in blocks:
-            pending.append(pool.submit(writer.write, block))
-            if len(pending) > 8:
+            batch.append(block)
+            size += block.nbytes
+            if size >= _BATCH_BYTES:
+                pending.append(pool.submit(write, batch))
+                batch, size = [], 0
+            if len(pending) > 2:
                 pending.popleft().result()
                 if progress:
                     progress(writer.frames)
         for future in pending:
             future.result()
+    write(batch)

@@ -1,6 +1,7 @@
 """Band-limited pulse trains, with work done per pulse and not per sample."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,17 @@ def _pulse_polynomial(sample_rate: int, taps: int, brightness: float) -> np.ndar
     mean = (sinc * window).sum() / window.sum()
     shapes = (sinc - mean) * window / (1 - mean)
     return (_FIT @ shapes).astype(np.float32)
+
+
+class Pulses(NamedTuple):
+    starts: np.ndarray  # (pulses,) frames into the block, rising
+    sources: np.ndarray  # (pulses,)
+    weights: np.ndarray  # (pulses, terms); times the polynomial, they give the samples
+
+
+def windows(block: np.ndarray, length: int) -> np.ndarray:
+    """A writable view of every run of `length` values. numpy's own is slow to make."""
+    return np.ndarray((block.size - length + 1, length), np.float32, block, strides=(4, 4))
 
 
 class PulseTrains:
@@ -88,25 +100,33 @@ class PulseTrains:
             [self._waiting, np.array([begin, source, level]).take(heard, axis=1)], axis=1
         )
 
-    def render(self, frames: int) -> np.ndarray:
-        """The next block, (sources, frames)."""
+    @property
+    def polynomial(self) -> np.ndarray:
+        return _pulse_polynomial(self._sample_rate, self._taps, self.brightness)
+
+    def take(self, frames: int) -> Pulses:
+        """The pulses that start in the next block, for a renderer that places them itself."""
         due = self._waiting[0].searchsorted(self.position + frames)
         (begin, source, level), self._waiting = self._waiting[:, :due], self._waiting[:, due:]
         starts = np.floor(begin)
         weights = np.empty((_TERMS, due), np.float32)
         weights[0], weights[1:] = level, begin - starts - 0.5
         weights.cumprod(axis=0, out=weights)
-        shapes = weights.T @ _pulse_polynomial(self._sample_rate, self._taps, self.brightness)
+        starts -= self.position
+        self.position += frames
+        return Pulses(starts.astype(np.intp), source.astype(np.intp), weights.T)
 
+    def render(self, frames: int) -> np.ndarray:
+        """The next block, (sources, frames)."""
+        crowded = self.position < self._crowded_until
+        starts, sources, weights = self.take(frames)
         block = np.zeros((len(self._tail), frames + self._taps), np.float32)
         block[:, : self._taps] = self._tail
-        places = (source * block.shape[1] + (starts - self.position)).astype(np.intp)
-        if self.position < self._crowded_until:
+        places, shapes = sources * block.shape[1] + starts, weights @ self.polynomial
+        if crowded:
             samples = places[:, None] + np.arange(self._taps)
             np.add.at(block.ravel(), samples.ravel(), shapes.ravel())
         else:
-            shape = (block.size - self._taps + 1, self._taps)
-            np.ndarray(shape, np.float32, block, strides=(4, 4))[places] = shapes
+            windows(block, self._taps)[places] = shapes
         self._tail = block[:, frames:]
-        self.position += frames
         return block[:, :frames]

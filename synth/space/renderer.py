@@ -48,26 +48,25 @@ class Convolver:
     """Filters each source by its own pair of responses (sources, 2, taps), by overlap-add."""
 
     def __init__(self, responses: np.ndarray) -> None:
-        from scipy import fft  # several transforms at a time in single precision
-
-        self._fft = fft
         self.gains = np.linalg.norm(responses, axis=2)
-        self._responses = responses.astype(np.float32)
+        self.responses = responses.astype(np.float32)
         self._spectra: dict[int, np.ndarray] = {}
         self._tail = np.zeros((responses.shape[2] - 1, 2), np.float32)
 
     def process(self, block: np.ndarray) -> np.ndarray:
+        from scipy import fft  # several transforms at a time in single precision
+
         frames, overlap = block.shape[1], len(self._tail)
         size = 1 << (min(frames, 7 * overlap + 256) + overlap - 1).bit_length()
         if size not in self._spectra:
-            self._spectra[size] = self._fft.rfft(self._responses, size).transpose(1, 0, 2).copy()
+            self._spectra[size] = fft.rfft(self.responses, size).transpose(1, 0, 2).copy()
         mixed = np.zeros((frames + overlap, 2), np.float32)
         mixed[:overlap] = self._tail
         padded, step = np.zeros((len(block), size), np.float32), size - overlap
         for start in range(0, frames, step):
             count = min(step, frames - start)
             padded[:, :count], padded[:, count:step] = block[:, start : start + count], 0
-            ears = self._fft.irfft((self._fft.rfft(padded) * self._spectra[size]).sum(axis=1))
+            ears = fft.irfft((fft.rfft(padded) * self._spectra[size]).sum(axis=1))
             mixed[start : start + count + overlap] += ears.T[: count + overlap]
         self._tail = mixed[frames:].copy()
         return mixed[:frames]

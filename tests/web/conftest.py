@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from support import need_program
 
-from sonify.experiments.listening.making import make_listening_test
+from sonify.experiments.listening.making import listen_make
 
 expect.set_options(timeout=30_000)
 
@@ -59,6 +59,6 @@ def make(tmp_path):
     def made(test, recordings=(), name=None, **options):
         folder = tmp_path / (name or test)
         small = {"length": 1.5, "sample_rate": 16_000, "freq": 40}
-        return folder, make_listening_test(test, folder, recordings, **small | options)
+        return folder, listen_make(test, folder, recordings, **small | options)
 
     return made

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from sonify.experiments.listening.scoring import score_listening_test
+from sonify.experiments.listening.scoring import listen_score
 
 COMMON = "version,test,id,listener,trial,trials,sound,"
 WHERE = COMMON + "answer,second_answer,expected,second_strongest,third_strongest,places"
@@ -43,7 +43,7 @@ def synchrony(write, listener, answers):
 
 
 def test_one_listener_gets_the_exact_binomial_interval_and_p(write):
-    [result] = score_listening_test(localised(write, "A", 8, 10))
+    [result] = listen_score(localised(write, "A", 8, 10))
     assert result["accuracy"] == 0.8
     assert result["interval"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
     assert result["p"] == pytest.approx((45 + 10 + 1) / 1024)
@@ -52,14 +52,14 @@ def test_one_listener_gets_the_exact_binomial_interval_and_p(write):
 def test_a_group_gets_students_interval_over_its_listeners(write, tmp_path):
     for listener, correct in zip("ABCDE", [50, 60, 70, 80, 90], strict=True):
         localised(write, listener, correct, 100)
-    [result] = score_listening_test(tmp_path)
+    [result] = listen_score(tmp_path)
     reach = 2.776 * np.sqrt(0.025 / 5)
     assert result["interval"] == pytest.approx([0.7 - reach, 0.7 + reach], abs=1e-4)
     assert result["p"] == pytest.approx(0.0237, abs=1e-4)  # t = 2.828 with 4 degrees of freedom
 
 
 def test_listeners_who_agree_by_luck_are_no_surer_than_their_trials(write):
-    [result] = score_listening_test(localised(write, "A", 4, 5), localised(write, "B", 4, 5))
+    [result] = listen_score(localised(write, "A", 4, 5), localised(write, "B", 4, 5))
     assert result["interval"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
     assert result["p"] == pytest.approx(56 / 1024)
 
@@ -67,7 +67,7 @@ def test_listeners_who_agree_by_luck_are_no_surer_than_their_trials(write):
 def test_a_second_answer_doubles_chance_and_is_judged_by_the_top_three(write):
     answers = [(1, ""), (2, ""), (2, 1), (2, 3), (3, 9), (8, 9)]
     rows = [(n, *given, 1, 2, 3, 15) for n, given in enumerate(answers, 1)]
-    [result] = score_listening_test(write("where", WHERE, "A", rows))
+    [result] = listen_score(write("where", WHERE, "A", rows))
     assert (result["correct"], result["scored"]) == (2, 6)
     assert result["chance"] == pytest.approx(10 / 15 / 6)
     none = (14 / 15) ** 2 * (13 / 15) ** 4
@@ -79,7 +79,7 @@ def test_scheffes_values_are_the_least_squares_fit_to_the_judgements(write, tmp_
     judgements = [[4, 5, 5, 3, 4, 4], [3, 4, 5, 4, 5, 2]]
     for listener, answers in zip("ABC", [*judgements, [1, 1]], strict=True):
         synchrony(write, listener, answers)
-    [result] = score_listening_test(tmp_path)
+    [result] = listen_score(tmp_path)
     [scale] = result["sets"]
     design = np.array([np.eye(4)[j] - np.eye(4)[i] for i, j in itertools.combinations(range(4), 2)])
     design, seen = np.vstack([design, design]), np.ravel(judgements) - 3
@@ -117,9 +117,9 @@ def test_each_test_is_printed_apart(write, cli, tmp_path):
 
 def test_a_log_saved_by_a_german_spreadsheet_scores_the_same(write):
     path = synchrony(write, "A", [4, 5, 5, 3, 4, 4])
-    expected = score_listening_test(path)
+    expected = listen_score(path)
     path.write_text(path.read_text().replace(",", ";").replace(".", ","), "utf-16", newline="\r\n")
-    assert score_listening_test(path) == expected
+    assert listen_score(path) == expected
 
 
 @pytest.mark.parametrize(

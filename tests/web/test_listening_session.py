@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from sonify import SonifyError
-from sonify.experiments.listening.scoring import score_listening_test
+from sonify.experiments.listening.scoring import listen_score
 from sonify.experiments.listening.session import ListeningSession
 
 
@@ -30,12 +30,12 @@ def test_naming_the_loudest_loudspeaker_scores_90_percent_and_guessing_scores_ch
     folder, _ = make("where", layout="studio15", length=3)
     model = ListeningSession(folder, "model", folder / "model.csv")
     take(model, lambda path: soundfile.read(path)[0].std(axis=0).argmax() + 1)
-    assert score_listening_test(model.log)[0]["accuracy"] >= 0.9
+    assert listen_score(model.log)[0]["accuracy"] >= 0.9
 
     rng = np.random.default_rng(0)
     for number in range(20):
         take(ListeningSession(folder, f"guesser {number}"), lambda _: rng.integers(1, 16))
-    [result] = score_listening_test(folder)
+    [result] = listen_score(folder)
     assert result["chance"] == pytest.approx(1 / 15)
     assert result["interval"][0] < 1 / 15 < result["interval"][1] < 0.15
     assert result["p"] > 0.05
@@ -52,7 +52,7 @@ def test_hearing_the_voices_move_together_recovers_the_correlation(make):
 
     folder, _ = make("synchrony", layout="studio15", length=6, count=1, unmatched="omit")
     take(ListeningSession(folder, "model"), judge)
-    [result] = score_listening_test(folder)
+    [result] = listen_score(folder)
     assert result["r_squared"] > 0.9
     assert result["sets"][0]["slope"] > 0
 
@@ -120,7 +120,7 @@ def test_a_name_stays_text_and_its_log_stays_in_the_folder(make, name):
     session = ListeningSession(folder, name)
     assert (session.answered, session.log.parent) == (1, folder)
     assert rows(session.log)[0]["listener"] == {"=1+1": "'=1+1"}.get(name, name)
-    assert score_listening_test(folder)[0]["listeners"][0]["listener"] == name
+    assert listen_score(folder)[0]["listeners"][0]["listener"] == name
 
 
 def test_a_damaged_or_later_test_is_refused_before_it_starts(make, cli):
@@ -149,7 +149,7 @@ def test_a_stored_version_1_test_and_its_log_open(tmp_path):
     assert (session.answered, session.trials) == (3, 4)
     assert len(take(session, lambda _: 1)) == 1
 
-    results = {result["test"]: result for result in score_listening_test(stored)}
+    results = {result["test"]: result for result in listen_score(stored)}
     assert {test: (r["correct"], r["scored"]) for test, r in results.items()} == {
         "localised": (3, 4),
         "synchrony": (5, 5),

@@ -52,7 +52,7 @@ class _Pick(NamedTuple):
     sources: list[Source] | None = None  # where its electrodes play, if not from their own places
 
 
-def make_listening_test(
+def listen_make(
     test: str,
     folder: str | Path,
     recordings: Any = (),

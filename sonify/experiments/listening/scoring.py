@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 A = TypeVar("A", bound=Answer)
 
 
-def score_listening_test(*logs: str | Path) -> list[dict[str, Any]]:
+def listen_score(*logs: str | Path) -> list[dict[str, Any]]:
     """One result for each test in the logs. A test's folder stands for the logs in it."""
     answers: list[Answer] = []
     seen: dict[object, Path] = {}
