@@ -6,7 +6,7 @@ from sonify.cli import options
 from sonify.cli.console import progress_bar
 
 WEB_PORT = 8765
-_OPTIONS = "device outputs asio buffer_ms duration loop paused record log_file osc_in osc_out"
+_OPTIONS = "device outputs asio buffer_ms duration loop paused record log osc_in osc_out"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--loop", action="store_true", help="repeat a file")
     add("--paused", action="store_true", help="wait for a key, OSC or the web page to start")
     add("--record", metavar="OUT.wav", help="save what is played")
-    add("--log-file", metavar="OUT.tsv", help="where alpha-feedback logs its threshold crossings")
+    add("--log", metavar="OUT.tsv", help="where alpha-feedback logs its threshold crossings")
     add("--no-audio", action="store_true", help="use no sound device")
     add("--buffer-ms", type=float, metavar="MS", help="sound queued in front of the device")
     options.add_sonification(parser)

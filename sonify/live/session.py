@@ -48,7 +48,7 @@ def play(
     loop: bool = False,
     paused: bool = False,
     record: str | Path | None = None,
-    log_file: str | Path | None = None,
+    log: str | Path | None = None,
     osc_in: str | int | None = None,
     osc_out: str | int | Sequence[str | int] = (),
     osc_format: str | Sequence[str] = (),
@@ -64,8 +64,8 @@ def play(
         raise SonifyError(f"--duration {duration:g}: give seconds, above 0 and up to a week.")
     if buffer_ms is not None and not 5 <= buffer_ms <= 500:
         raise SonifyError(f"--buffer-ms {buffer_ms:g}: give 5 to 500.")
-    if log_file and chosen.voices != "asymmetry":
-        raise SonifyError("--log-file is for threshold crossings: add --preset alpha-feedback.")
+    if log and chosen.voices != "asymmetry":
+        raise SonifyError("--log is for threshold crossings: add --preset alpha-feedback.")
     take = None if record is None else Path(record)
     if take:
         check_take(take)
@@ -111,7 +111,7 @@ def play(
             cue_sounds(chosen, scene) if voices.moving else (),
         )
         process.open(setup)
-        feedback = Feedback(Path(log_file) if log_file else None)
+        feedback = Feedback(Path(log) if log else None)
         if take:
             begin_take(take, scene, chosen, feed, reading)
         transport = Transport(feed.duration, loop, paused)

@@ -150,7 +150,7 @@ def test_asymmetry_moves_the_sound_and_each_crossing_gets_a_cue_and_a_log_line(t
         layout="stereo",
         audio=False,
         record=tmp_path / "take.wav",
-        log_file=tmp_path / "log.tsv",
+        log=tmp_path / "log.tsv",
     ) as player:
         player.wait()
     rows = [line.split("\t") for line in (tmp_path / "log.tsv").read_text().splitlines()[1:]]
@@ -169,7 +169,7 @@ def test_feedback_needs_a_mirror_pair_and_never_overwrites_a_log(cli, tmp_path):
     write_csv(tmp_path / "mid.csv", ["Cz", "P3"], sinusoids([1, 1], 10))
     write_csv(tmp_path / "pair.csv", ["P4", "P3"], sinusoids([1, 1], 10))
     (tmp_path / "log.tsv").write_text("precious")
-    options = ("--preset", "alpha-feedback", "--no-audio", "--log-file", "log.tsv")
+    options = ("--preset", "alpha-feedback", "--no-audio", "--log", "log.tsv")
     assert "Found: Cz, P3" in cli("play", "mid.csv", *options).stderr
     assert "never overwritten" in cli("play", "pair.csv", *options).stderr
     assert (tmp_path / "log.tsv").read_text() == "precious"
