@@ -2,6 +2,7 @@
 
 import re
 import socket
+import struct
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -82,9 +83,15 @@ def _messages(packet: bytes, depth: int) -> Iterator[Message]:
     tags = head[1] or b""
     if not set(tags) <= _LEAST_BYTES.keys() or tags.count(b"[") > MAX_BUNDLE_DEPTH:
         raise ValueError("it holds something other than numbers, booleans and strings")
+    start = (head.end(1) // 4 + 1) * 4
+    if tags and not tags.strip(b"f") and len(packet) == start + 4 * len(tags):
+        # EEG comes like this hundreds of times a second, and python-osc reads it float by float.
+        address = packet[: packet.index(0)].decode()
+        yield Message(address, list(struct.unpack_from(f">{len(tags)}f", packet, start)))
+        return
     message = OscMessage(packet)
     values = list(_flat(message.params))
-    needed = (head.end(1) // 4 + 1) * 4 + sum(map(_LEAST_BYTES.__getitem__, tags))
+    needed = start + sum(map(_LEAST_BYTES.__getitem__, tags))
     needed += sum(len(value.encode()) // 4 * 4 for value in values if isinstance(value, str))
     if len(packet) < needed:
         raise ValueError("it is cut short")

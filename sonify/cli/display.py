@@ -1,13 +1,15 @@
 """The terminal while a player runs: meters, a status line and keys."""
 
+import logging
 import math
 import sys
-from contextlib import suppress
 from typing import Any
 
 from sonify.cli.keys import keyboard
 from sonify.live.player import Player
 from synth.errors import SonifyError
+
+log = logging.getLogger(__name__)
 
 _HELP = "space pause  +/- volume  p preset  left/right seek  f freeze  r reset  q quit"
 _EIGHTHS = " ▏▎▍▌▋▊▉█"
@@ -41,8 +43,10 @@ def attend(player: Player) -> None:
                 ]
             live.update(Text("\n".join(lines), no_wrap=True, overflow="crop"), refresh=True)
             if command := key_command(key(0.08), about, state):
-                with suppress(SonifyError):  # such as a preset whose window is too long
+                try:
                     player.command(*command)
+                except SonifyError as error:  # such as a preset whose window is too long
+                    log.warning("%s", error)
 
 
 def key_command(key: str | None, about: dict[str, Any], state: dict[str, Any]) -> tuple:

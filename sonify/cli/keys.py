@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
 _WINDOWS_ARROWS = {"H": "up", "P": "down", "M": "right", "K": "left"}
@@ -20,27 +20,44 @@ def keyboard() -> Iterator[Callable[[float], str | None]]:
     import termios
     import tty
 
-    # A job in the background would be stopped for touching the terminal.
-    if not sys.stdin or not sys.stdin.isatty() or not _in_foreground():
+    if not sys.stdin or not sys.stdin.isatty():
         yield time.sleep
         return
+    before = None
 
     def read(timeout: float) -> str:
-        ready = select.select([sys.stdin], [], [], timeout)[0]
-        return os.read(sys.stdin.fileno(), 1).decode(errors="ignore") if ready else ""
+        if not select.select([sys.stdin], [], [], timeout)[0]:
+            return ""
+        if not (byte := os.read(sys.stdin.fileno(), 1)):
+            time.sleep(timeout)  # a terminal that has hung up is always ready
+        return byte.decode(errors="ignore")
+
+    def claim() -> bool:
+        nonlocal before
+        if not _in_foreground():  # such a job would be stopped for touching the terminal
+            return False
+        if (mode := termios.tcgetattr(sys.stdin))[tty.LFLAG] & termios.ICANON:
+            before = mode
+            tty.setcbreak(sys.stdin)
+        return True
 
     def key(timeout: float) -> str | None:
-        first = read(timeout)
-        if first == "\x1b" and read(0.01) in ("[", "O"):
-            return _ARROWS.get(read(0.01))
-        return first or None
+        with suppress(termios.error, OSError):  # it has hung up
+            if claim():  # each time: after Ctrl-Z, the shell gives it back in its own mode
+                first = read(timeout)
+                if first == "\x1b" and read(0.01) in ("[", "O"):
+                    return _ARROWS.get(read(0.01))
+                return first or None
+        time.sleep(timeout)
+        return None
 
-    before = termios.tcgetattr(sys.stdin)
-    tty.setcbreak(sys.stdin)
+    claim()
     try:
         yield key
     finally:
-        termios.tcsetattr(sys.stdin, termios.TCSADRAIN, before)
+        if before and _in_foreground():
+            with suppress(termios.error):
+                termios.tcsetattr(sys.stdin, termios.TCSADRAIN, before)
 
 
 def _in_foreground() -> bool:

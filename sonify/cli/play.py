@@ -51,8 +51,10 @@ def run(args: argparse.Namespace) -> None:
     web = None
     if args.web:
         from sonify.web.live import serve
+        from sonify.web.server import listen
 
         web = options.web_address(args.web)
+        listen(*web).close()  # a busy port is found before any sound or recording starts
     sys.setswitchinterval(0.001)  # or a busy thread would keep a command waiting for 5 ms
     keywords = options.given(args, [*_OPTIONS.split(), "osc_format"])
     keywords |= options.sonification_changes(args) | options.reading(args)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sonify.live.conductor import Conductor
 from synth.errors import SonifyError, suggest
 from synth.text import parse_number
 
@@ -24,7 +25,40 @@ COMMANDS = {
 }
 
 
-def check_command(name: str, values: Sequence[Any]) -> None:
+def obey(conductor: Conductor, name: str, values: Sequence[Any]) -> None:
+    _check(name, values)
+    feed, desk, transport = conductor.feed, conductor.desk, conductor.transport
+    with conductor.lock:
+        now = conductor.audio.status.rendered
+        match name:
+            case "freq" | "gain":
+                desk.set(name, values)
+            case "set":
+                desk.set(str(values[0]), values[1:])
+            case "preset":
+                desk.choose_preset(str(values[0]))
+            case "mute" | "solo":
+                marks = desk.muted if name == "mute" else desk.soloed
+                marks[desk.find(values[0])] = _switch(name, values[1:])
+            case "seek":
+                transport.seek(_number(name, values[0]), now)
+            case "loop":
+                transport.repeat(_switch(name, values), now)
+            case "freeze":
+                feed.configure(desk.settings)  # a change just before must not undo it
+                feed.freeze(_switch(name, values))
+            case _ if not _switch(name, values):
+                return  # a button that is let go
+            case "quit":
+                conductor.audio.stop()
+            case "reset":
+                feed.reset()
+            case _:
+                transport.pause(name == "pause", now)
+        conductor.revise()
+
+
+def _check(name: str, values: Sequence[Any]) -> None:
     if name not in COMMANDS:
         raise SonifyError(f"There is no command '{name[:60]}'. {suggest(name, COMMANDS)}")
     words = COMMANDS[name].split()
@@ -35,14 +69,14 @@ def check_command(name: str, values: Sequence[Any]) -> None:
         raise SonifyError(f"{name} takes {COMMANDS[name] or 'nothing'}, not {len(values)} values.")
 
 
-def number(name: str, value: Any) -> float:
+def _number(name: str, value: Any) -> float:
     try:
         return parse_number(str(value))
     except ValueError as error:
         raise SonifyError(f"{name}: {str(value)[:60]} {error}.") from None
 
 
-def switch(name: str, values: Sequence[Any]) -> bool:
+def _switch(name: str, values: Sequence[Any]) -> bool:
     """An optional 0 or 1, which is 1 if left out."""
     value = values[0] if values else 1
     if value not in (0, 1, "0", "1"):

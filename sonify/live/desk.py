@@ -11,6 +11,7 @@ import yaml
 from sonify.catalogue import built_in, load_preset
 from sonify.eeg.electrodes import standard_name
 from sonify.frontend.normalise import fixed_ceilings
+from sonify.live.effort import check_effort
 from sonify.live.feed import Feed
 from sonify.settings import FIXED, MEASURE, Settings
 from synth.errors import SonifyError, suggest
@@ -27,7 +28,7 @@ class Desk:
         self.names = feed.selection.names
         self.muted = np.zeros(len(self.names), bool)
         self.soloed = np.zeros(len(self.names), bool)
-        self._feed = feed
+        self._feed, self._first = feed, settings
         own = {s.electrode.casefold() for s in layout.speakers if s.electrode}
         self._unmatched = np.array([bool(own) and n.casefold() not in own for n in self.names])
         # Loaded now: nothing that arrives later, from the network perhaps, may name a file.
@@ -60,10 +61,12 @@ class Desk:
         self.preset = known[fold(name)]
 
     def _adopt(self, settings: Settings) -> None:
-        feed = self._feed
-        if settings.only(MEASURE) != self.settings.only(MEASURE):
-            feed.check(settings)
-            feed.selection.referenced(feed.channels, settings, feed.name)
+        if (
+            settings.only(MEASURE) != self.settings.only(MEASURE)
+            or settings.hop != self.settings.hop
+        ):
+            self._feed.check(settings)
+            check_effort(self._feed, settings, self._first)
         fixed_ceilings(settings, self.names)
         self.settings = settings
 

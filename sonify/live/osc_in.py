@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from sonify.eeg.streams.osc import EEG_ADDRESSES
-from sonify.live.player import Moment, Player
+from sonify.live.conductor import Moment
+from sonify.live.player import Player
 from synth.errors import SonifyError
 from synth.osc import Address, Message, OscReceiver, OscSender
 

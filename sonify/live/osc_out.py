@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sonify.live.player import Moment
+from sonify.live.conductor import Moment
 from synth.errors import SonifyError, listing
 from synth.osc import OscSender
 from synth.space.renderer import Source

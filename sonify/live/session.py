@@ -10,10 +10,12 @@ from typing import Any
 
 from sonify.eeg.reading import read
 from sonify.eeg.streams import Stream, is_stream, open_stream
+from sonify.eeg.streams.osc import OscStream
 from sonify.frontend.mapping import Voices
 from sonify.frontend.normalise import fixed_ceilings
 from sonify.frontend.selection import select
 from sonify.live import room
+from sonify.live.conductor import Conductor
 from sonify.live.desk import Desk, preset_name
 from sonify.live.feedback import Feedback, cue_sounds
 from sonify.live.file_feed import FileFeed
@@ -28,7 +30,7 @@ from sonify.sonification import Sonification, make_scene, resolve_layout
 from synth.errors import SonifyError, listing
 from synth.live.messages import Setup
 from synth.live.process import AudioProcess
-from synth.osc import OscReceiver, OscSender, parse_address
+from synth.osc import Address, OscReceiver, OscSender, parse_address
 
 # A short queue is only worth its risk where samples or commands arrive from outside.
 _QUICK_MS, _EASY_MS = 16.0, 60.0
@@ -90,9 +92,9 @@ def play(
         else:
             sonification = Sonification.of(read(source, **reading), chosen, progress)
             feed, inputs = stack.enter_context(FileFeed(sonification)), sonification.inputs
-        receiver = getattr(stream, "receiver", None)
-        if listen and not (receiver and receiver.address[1] == listen[1]):
-            receiver = stack.enter_context(OscReceiver(listen))
+        receiver = None
+        if listen:
+            receiver = _shared_receiver(stream, listen) or stack.enter_context(OscReceiver(listen))
 
         voices = Voices(feed.selection.sources, chosen)
         scene = make_scene(voices, layout, chosen)
@@ -114,27 +116,28 @@ def play(
         feedback = Feedback(Path(log) if log else None)
         if take:
             begin_take(take, scene, chosen, feed, reading)
-        transport = Transport(feed.duration, loop, paused)
-        player = Player(
-            feed, desk, transport, voices, scene, process, feedback, str(found or "none")
-        )
+        transport = Transport(feed.duration, feed.events, loop, paused)
+        conductor = Conductor(feed, desk, transport, voices, process, feedback)
+        player = Player(conductor, scene, str(found or "none"))
 
         unity = bool(found) and layout.kind == "direct"
         for form, sender in senders.items():
             if sender.targets:
-                player._listeners.append(OscOutput(sender, form, desk.names, scene.sources, unity))
+                conductor.listeners.append(
+                    OscOutput(sender, form, desk.names, scene.sources, unity)
+                )
         if senders["sonify"].targets:
-            player._listeners.append(StateReporter(player, senders["sonify"]))
-        if listen and receiver:
+            conductor.listeners.append(StateReporter(player, senders["sonify"]))
+        if receiver:
+            receiver.on_error = conductor.fail
             receiver.handlers.append(OscControl(player, receiver, senders["sonify"]))
-            receiver.on_error = player._fail
-        threads = [threading.Thread(target=player._run, name="player")]
+        threads = [threading.Thread(target=conductor.run, name="conductor")]
         if stream and isinstance(feed, StreamFeed):
-            threads.append(threading.Thread(target=_pump, args=(stream, feed, player)))
+            threads += _deliver(stream, feed, conductor)
         for thread in threads:
             thread.start()
             stack.callback(thread.join)
-        stack.callback(process.stop)
+            stack.callback(process.stop)  # first, or the thread would never end
         yield player
     player.wait()
 
@@ -150,13 +153,40 @@ def _connect(source: str, settings: Settings, reading: dict[str, Any]) -> Stream
     return open_stream(source, **reading)
 
 
-def _pump(stream: Stream, feed: StreamFeed, player: Player) -> None:
-    try:
-        while not player._done.is_set():
-            samples, stamps = stream.pull(0.05)
-            if len(stamps):
-                feed.receive(samples, stamps)
-                player._wake.set()
-                time.sleep(0.001)  # a fast amplifier's samples are taken several at a time
-    except Exception as error:
-        player._fail(error)
+def _shared_receiver(stream: Stream | None, listen: Address) -> OscReceiver | None:
+    """The stream's own receiver, if commands are to come on the same port."""
+    if not isinstance(stream, OscStream) or stream.receiver.address[1] != listen[1]:
+        return None
+    if stream.receiver.address != listen:
+        host, port = stream.receiver.address
+        raise SonifyError(
+            f"{stream.name} listens on {host}, and --osc-in on {listen[0]}, so they cannot share "
+            f"a port. Give --osc-in another, or --osc-in {host}:{port}."
+        )
+    return stream.receiver
+
+
+def _deliver(stream: Stream, feed: StreamFeed, conductor: Conductor) -> list[threading.Thread]:
+    """Have samples reach the feed as they come. Gives the threads to start for that."""
+
+    def hand_over(timeout: float) -> bool:
+        samples, stamps = stream.pull(timeout)
+        if len(stamps):
+            feed.receive(samples, stamps)
+            conductor.wake.set()
+        return bool(len(stamps))
+
+    def pump() -> None:
+        try:
+            while not conductor.done.is_set():
+                if hand_over(0.05):
+                    time.sleep(0.001)  # a fast amplifier's samples are taken several at a time
+        except Exception as error:
+            conductor.fail(error)
+
+    if not isinstance(stream, OscStream):
+        return [threading.Thread(target=pump, name="stream")]
+    # On the receiver's own thread: each thread on a sample's way adds a wait.
+    stream.receiver.on_error = conductor.fail
+    stream.on_arrival = lambda: hand_over(0)
+    return []

@@ -60,6 +60,9 @@ class StreamFeed:
         self._outdated = False
         self._arrived = self._stamp = -math.inf
         self._pauses: deque[float] = deque([0.0], maxlen=64)
+        self._ahead = 0.0  # seconds of signal that the last burst brought early
+        self._glide = FADE
+        self._blind = 0  # the count of samples at which a whole window is there
         self._counting: tuple[float, int] | None = None
         self._reported: set[str] = set()
 
@@ -87,7 +90,9 @@ class StreamFeed:
         before, self._settings, self._outdated = self._settings, settings, True
         if settings.only(MEASURE) != before.only(MEASURE):
             self.selection = self.selection.referenced(self.channels, settings, self.name)
-            self._features = self._make_features()
+            kept, self._features = self._kept, self._make_features()
+            missing = self._features.bins.length - kept
+            self._blind = max(self._blind, self._samples + missing)
             if settings.only(UNIT) == before.only(UNIT):
                 self._ceiling.retune()
             else:
@@ -113,6 +118,9 @@ class StreamFeed:
             self.condition = "stalled"
         if not (arrivals or self._outdated):
             return False
+        # Between bursts the values move on gradually, as a render's do between hops.
+        usual = sorted(self._pauses)[len(self._pauses) // 2]
+        self._glide = FADE if self._outdated else min(max(FADE, usual), 0.25)
         self._outdated = False
         self._measure()
         if arrivals:
@@ -125,12 +133,15 @@ class StreamFeed:
         pause, length = arrivals[0][2] - self._arrived, block.shape[1] / self.sample_rate
         if self.condition == "stalled":
             log.info("%s is back.", self.name)
-        if pause > self._hold and pause > 2 * length and abs(first_stamp - self._stamp) > 0.1:
+        # A burst may come in many pieces, so the last one vouches for a pause too.
+        covered = 2 * max(length, self._ahead)
+        self._ahead = min(max(self._ahead - 1.1 * pause, 0) + length, _MOST_HOLD)
+        if pause > max(self._hold, covered) and abs(first_stamp - self._stamp) > 0.1:
             # Samples were lost, and a window across the join would hold a step.
             self._store[:] = np.nan
             self._counting = None
         else:
-            self._pauses.append(min(pause, 2 * length + 0.1))
+            self._pauses.append(min(pause, covered + 0.1))
         self._arrived, self._stamp = now, float(arrivals[-1][1][-1])
         self._samples += block.shape[1]
         self._append(self._screen.process(block[:, -self._kept :]))
@@ -163,7 +174,8 @@ class StreamFeed:
         is_running = fixed is None and settings.normalise != "absolute"
         usable = np.isfinite(self._values)
         self._level = (self._ceiling.warmth if is_running else 1.0) * bool(usable.any())
-        if not usable.all() and (usable.any() or self._counted > 2 * features.bins.length):
+        filled = self._counted > 2 * features.bins.length and self._samples > self._blind
+        if not usable.all() and (usable.any() or filled):
             names = [n for n, ok in zip(self.selection.names, usable, strict=True) if not ok]
             if new := [name for name in names if name not in self._reported]:
                 log.warning("%s: flat, railed or missing, and silent while so.", listing(new))
@@ -187,13 +199,11 @@ class StreamFeed:
 
     def outlook(self, position: float, behind: float, ahead: float, loop: bool) -> Outlook:
         until = position + max(self._hold - (self._clock() - self._arrived), -2 * _STALL_FADE)
-        # Between bursts the values move on gradually, as a render's do between hops.
-        glide = min(max(FADE, float(np.median(self._pauses))), 0.25)
         return Outlook(
             np.array([until, until + _STALL_FADE]),
             np.stack([self._values] * 2),
             np.array([self._level, 0.0]),
-            glide,
+            self._glide,
         )
 
     def source_time(self, position: float) -> float:

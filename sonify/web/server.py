@@ -54,7 +54,7 @@ def serve_page(page: str, routes: Sequence[web.RouteDef], port: int, host: str) 
     for route in (web.get("/", home), *routes):
         app.router.add_route(route.method, folder + route.path, route.handler)
 
-    with _listen(host, port) as listener:
+    with listen(host, port) as listener:
         loop = asyncio.new_event_loop()
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         thread = threading.Thread(target=loop.run_forever, name="sonify-web", daemon=True)
@@ -80,7 +80,7 @@ async def _stop(runner: web.AppRunner) -> None:
     await asyncio.get_running_loop().shutdown_default_executor()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     if not 0 <= port <= 65_535:
         raise SonifyError(f"There is no port {port}. Give 1 to 65535, or 0 for any free one.")
     try:

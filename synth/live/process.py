@@ -1,11 +1,13 @@
 """Starting, steering and stopping the audio process."""
 
+import math
 import os
 import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -18,9 +20,11 @@ from synth.live.messages import LOAD_BINS, Plan, Setup, Status
 from synth.outputs.devices import Device
 
 _PLAN_BYTES = 1 << 23
-# Ctrl-C is for the parent, which then lets the sound fade.
+_ENDING_SECONDS = 10.0  # after which a process that was asked to end is killed
+# Ctrl-C and a closed terminal are for the parent, whose end then lets the sound fade.
 _PROGRAM = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "signal.signal(getattr(signal, 'SIGHUP', signal.SIGINT), signal.SIG_IGN); "
     "from synth.live.worker import main; main()"
 )
 
@@ -48,6 +52,7 @@ class AudioProcess:
         self._reports = Mailbox(self._folder / "status", 1 << 16)
         self.status = Status(0, 0, 0, 0, 0, np.zeros(0), np.zeros(LOAD_BINS), "")
         self.finished = False
+        self._deadline = math.inf
 
     def find_device(self, wanted: str | int | None, asio: bool, rate: int) -> tuple[Device, int]:
         """The device, and the sample rate to use: `rate` if the device can play it."""
@@ -67,12 +72,15 @@ class AudioProcess:
             return
         if report := self._reports.take():
             self.status = Status.unpack(report)
+        if time.monotonic() > self._deadline:  # a driver that hangs must not keep us from ending
+            self._process.kill()
         if self._process.poll() is not None:
             self.finished = True
             self.status = self._reply() or self.status
 
     def stop(self) -> None:
         """Ask for a fade and an end."""
+        self._deadline = min(self._deadline, time.monotonic() + _ENDING_SECONDS)
         with suppress(OSError):
             self._requests.close()
 
@@ -85,7 +93,7 @@ class AudioProcess:
     def _reply(self) -> Any:
         try:
             reply = pickle.load(self._replies)
-        except EOFError:
+        except (EOFError, pickle.UnpicklingError):
             reply = SonifyError(
                 f"The audio engine ended suddenly (status {self._process.wait()}). "
                 "Was the sound device unplugged, or its server stopped?"
@@ -100,7 +108,7 @@ class AudioProcess:
     def __exit__(self, *error: object) -> None:
         self.stop()
         try:
-            self._process.wait(10)
+            self._process.wait(_ENDING_SECONDS)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()

@@ -9,7 +9,7 @@ import numpy as np
 from synth.errors import SonifyError
 from synth.outputs.devices import Device, portaudio
 
-_STALL_SECONDS = 2.0
+_STALL_SECONDS, _MOST_STALLS = 0.05, 40
 
 
 class Playback:
@@ -99,15 +99,20 @@ class Playback:
 
     def _wait_until_queued(self, most: int) -> None:
         self._keep_playing()
-        seen, since = self.queued, time.monotonic()
+        seen, since, stalls = self.queued, time.monotonic(), 0
         while (queued := self.queued) > most:
             if queued != seen:
-                seen, since = queued, time.monotonic()
+                seen, since, stalls = queued, time.monotonic(), 0
             elif time.monotonic() - since > _STALL_SECONDS:
-                self.lost = True
-                raise SonifyError(
-                    f"{self.device} has stopped playing. Was it unplugged, or its server stopped?"
-                )
+                # Counted in steps, so that time for which we were suspended is not the device's.
+                since, stalls = time.monotonic(), stalls + 1
+                if stalls > _MOST_STALLS:
+                    self.lost = True
+                    raise SonifyError(
+                        f"{self.device} has stopped playing. "
+                        "Was it unplugged, or its server stopped?"
+                    )
+                self._keep_playing()  # the callback may have run dry just as we last looked
             time.sleep(self._nap)
 
     def _keep_playing(self) -> None:

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30
 _SEARCH_AFTER = 2.0  # seconds with no sample
+_ANSWER_SECONDS = 1.5  # for every stream to be heard of
 # mne-lsl gives a unit as a power of ten of the volt.
 _TO_MICROVOLTS = dict.fromkeys(("v", "volt", "volts", "0"), 1e6) | dict.fromkeys(
     ("mv", "millivolt", "millivolts", "-3"), 1e3
@@ -43,21 +44,28 @@ class LslStream:
         self.channels = identify(labels, names, montage, [kind.lower() or None for kind in kinds])
         self._scale = np.array([[_TO_MICROVOLTS.get(unit.lower(), 1.0)] for unit in units])
         self._last = time.monotonic()
+        self._refused = ""
 
     def _choose(self, wanted: str) -> Any:
         began, told = time.monotonic(), False
         while True:
             time.sleep(0.1)
             waited, streams = time.monotonic() - began, self._resolver.results()
-            numeric = [s for s in streams if s.channel_format() != self._lsl.cf_string]
+            numeric = [
+                s
+                for s in streams
+                if s.channel_format() != self._lsl.cf_string and s.type().casefold() != "markers"
+            ]
             matches = [s for s in numeric if wanted in (s.name(), s.source_id())]
-            if not matches and waited > 1:  # time for every stream to answer
+            answered = waited > _ANSWER_SECONDS
+            if not matches and answered:
                 folded = wanted.casefold()
                 matches = [
                     s for s in numeric if folded in (s.name().casefold(), s.type().casefold())
                 ]
-            # Muse and OpenBCI programs give one name to their EEG and their other sensors.
-            matches = [s for s in matches if s.type().casefold() == "eeg"] or matches
+            # Many programs give one name to their EEG and their other sensors.
+            eeg = [s for s in matches if s.type().casefold() == "eeg"]
+            matches = eeg or (matches if answered else [])
             if len(matches) == 1:
                 return matches[0]
             seen = listing(
@@ -67,7 +75,7 @@ class LslStream:
                 raise SonifyError(f"Several LSL streams match '{wanted}': {seen}. Give one's id.")
             if waited > WAIT_SECONDS:
                 raise SonifyError(f"No LSL stream of samples is called '{wanted}'. Seen: {seen}.")
-            if waited > 1.5 and not told:
+            if answered and not told:
                 log.info("Waiting for the LSL stream '%s'. Seen so far: %s.", wanted, seen)
                 told = True
 
@@ -104,13 +112,21 @@ class LslStream:
         return np.zeros((len(self.channels), 0)), np.zeros(0)
 
     def _search(self) -> None:
-        def traits(info: Any) -> tuple:
-            return info.name(), info.type(), info.channel_count(), info.nominal_srate()
-
         # Some programs make up a new id at each start, so it only counts if the user chose by it.
         for stream in self._resolver.results():
-            same = traits(stream) == traits(self._found) and self._id in ("", stream.source_id())
-            if same and (not self._inlet or stream.uid() != self._uid) and self._connect(stream):
+            if _identity(stream) != _identity(self._found) or self._id not in (
+                "",
+                stream.source_id(),
+            ):
+                continue
+            if _shape(stream) != _shape(self._found):
+                if _shape(stream) != self._refused:
+                    self._refused = _shape(stream)
+                    log.warning(
+                        "%s now has %s, not %s. Start sonify again to use it.",
+                        *(self.name, _shape(stream), _shape(self._found)),
+                    )
+            elif (not self._inlet or stream.uid() != self._uid) and self._connect(stream):
                 self._last = time.monotonic()
                 return
 
@@ -119,6 +135,14 @@ class LslStream:
 
     def __exit__(self, *error: object) -> None:
         self._inlet = self._resolver = None
+
+
+def _identity(info: Any) -> tuple[str, str]:
+    return info.name(), info.type()
+
+
+def _shape(info: Any) -> str:
+    return f"{info.channel_count()} channels at {info.nominal_srate():g} Hz"
 
 
 def _described(info: Any, field: str) -> list[str]:

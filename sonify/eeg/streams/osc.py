@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -31,6 +31,7 @@ class OscStream:
         self._messages: deque[tuple[Message, float]] = deque(maxlen=_MOST_MESSAGES)
         self._arrived = threading.Event()
         self._warned = False
+        self.on_arrival: Callable[[], object] = lambda: None  # called on the receiver's thread
         self.receiver = OscReceiver(parse_address(port, "osc:"))
         self.receiver.handlers.append(self._receive)
         try:
@@ -58,6 +59,7 @@ class OscStream:
         if message.address in EEG_ADDRESSES:
             self._messages.append((message, time.monotonic()))
             self._arrived.set()
+            self.on_arrival()
 
     def pull(self, timeout: float) -> tuple[np.ndarray, np.ndarray]:
         self._arrived.wait(timeout)
