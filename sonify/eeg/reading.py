@@ -23,10 +23,11 @@ from synth.files import require_file
 # Each module in `formats` has `read_file(path, request) -> Contents`, and is imported when needed.
 _READERS = {
     "edf": ".edf .bdf .rec",
+    "gdf": ".gdf",
     "xdf": ".xdf .xdfz .xdf.gz",
     "arrays": ".mat .npy .npz",
     "text": ".csv .tsv .txt .csv.gz .tsv.gz .txt.gz",
-    "mne_files": ".fif .fif.gz .vhdr .ahdr .set .gdf .cnt .mff .egi .eeg .nxe .cdt .nedf .lay "
+    "mne_files": ".fif .fif.gz .vhdr .ahdr .set .cnt .mff .egi .eeg .nxe .cdt .nedf .lay "
     ".data .sqd .con .ds .mefd .ns3 .raw .dap .cdt.dpa",
 }
 _FOLDERS = (".mff", ".ds", ".mefd")

@@ -16,7 +16,7 @@ from sonify.eeg import kinds
 from sonify.eeg.events import event_label
 from sonify.eeg.formats.contents import Contents, Request, check_channel_count
 from sonify.eeg.labels import identify
-from sonify.eeg.recording import Event
+from sonify.eeg.recording import Channel, Event
 from sonify.eeg.timeline import Timeline
 from synth.errors import SonifyError, listing
 
@@ -54,9 +54,7 @@ def read_file(path: Path, request: Request) -> Contents:
     channels = identify(labels, request.names, request.montage, types)
     for signal, channel in zip(signals, channels, strict=True):
         signal.trigger = channel.ignored == kinds.TRIGGER
-    # The EEG sets the rate, not a faster microphone or a slower oximeter.
-    ranks = [(not channel.ignored, channel.direction is not None) for channel in channels]
-    file.count = max(zip(ranks, (signal.count for signal in signals), strict=True))[1]
+    file.count = eeg_count(channels, [signal.count for signal in signals])
     fs = round(file.count / file.seconds, 9)
     contents = Contents(file.format, fs, file.records * file.count, labels, file.fetch, types)
     contents.notes = file.notes
@@ -75,6 +73,12 @@ def read_file(path: Path, request: Request) -> Contents:
         missing = np.diff(np.maximum.accumulate(np.minimum(late, 2.0**50)))
         contents.timeline = Timeline.of(np.arange(1, file.records) * file.count, missing)
     return contents
+
+
+def eeg_count(channels: Sequence[Channel], counts: Sequence[int]) -> int:
+    """Samples per record: the EEG sets the rate, not a faster microphone or a slower oximeter."""
+    ranks = [(not channel.ignored, channel.direction is not None) for channel in channels]
+    return max(zip(ranks, counts, strict=True))[1]
 
 
 class _File:
@@ -109,7 +113,7 @@ class _File:
 
     def _number(self, field: bytes, what: str) -> float:
         try:
-            if math.isfinite(number := float(_text(field).replace(",", "."))):
+            if math.isfinite(number := float(header_text(field).replace(",", "."))):
                 return number
         except ValueError:
             pass
@@ -122,7 +126,7 @@ class _File:
             for name, size in _FIELDS.items():
                 fields[name] = table[at + index * size : at + (index + 1) * size]
                 at += total * size
-            label, unit = _text(fields["label"]), _text(fields["unit"])
+            label, unit = header_text(fields["label"]), header_text(fields["unit"])
             low, high, bottom, top, count = (
                 self._number(field, f"{name} of signal {index + 1}")
                 for name, field in fields.items()
@@ -228,7 +232,7 @@ class _File:
                     if lists and signal is self.texts[0] and lists[0][2][:1] in (b"\x14", b""):
                         starts.append(float(lists[0][0]))
                     found += [
-                        (float(onset), float(b"0" + duration), event_label(_text(text)))
+                        (float(onset), float(b"0" + duration), event_label(header_text(text)))
                         for onset, duration, texts in lists
                         for text in texts.split(b"\x14")
                         if text.strip()
@@ -237,8 +241,9 @@ class _File:
         return starts, [Event(onset - origin, length, label) for onset, length, label in found]
 
 
-def _text(field: bytes) -> str:
+def header_text(field: bytes) -> str:
+    field = field.lstrip(b"\0").partition(b"\0")[0]
     try:
-        return field.decode().strip("\0 ")
+        return field.decode().strip(" ")
     except UnicodeDecodeError:
-        return field.decode("latin-1").strip("\0 ")
+        return field.decode("latin-1").strip(" ")

@@ -1,4 +1,4 @@
-"""Everything that MNE reads: FIF, BrainVision, EEGLAB, GDF and the rest, and its `Raw` objects."""
+"""Everything that MNE reads: FIF, BrainVision, EEGLAB and the rest, and its `Raw` objects."""
 
 import io
 import os
@@ -17,6 +17,7 @@ from mne.io.constants import FIFF
 from sonify.eeg import kinds
 from sonify.eeg.events import event_label
 from sonify.eeg.formats.contents import Contents, Request
+from sonify.eeg.labels import names_electrode
 from sonify.eeg.montages import directions
 from sonify.eeg.recording import Event
 from synth.errors import SonifyError
@@ -52,12 +53,7 @@ def read_file(path: Path, request: Request) -> Contents:
 def from_raw(raw: Any, where: object) -> Contents:
     info, fs = raw.info, float(raw.info["sfreq"])
     types = raw.get_channel_types()
-    scales = np.array(
-        [
-            1e6 if channel["unit"] == FIFF.FIFF_UNIT_V and kind != "stim" else 1.0
-            for channel, kind in zip(info["chs"], types, strict=True)
-        ]
-    )
+    scales = np.array([_scale(*pair) for pair in zip(info["chs"], types, strict=True)])
 
     def fetch(start: int, stop: int, picks: Sequence[int]) -> np.ndarray:
         if stop <= start or not len(picks):
@@ -90,6 +86,14 @@ def from_raw(raw: Any, where: object) -> Contents:
             lasting = float(duration) if duration > 1.5 / fs else 0.0
             contents.events.append(Event(start, lasting, event_label(text)))
     return contents
+
+
+def _scale(channel: dict[str, Any], kind: str) -> float:
+    """What turns MNE's values into microvolts."""
+    if channel["unit"] == FIFF.FIFF_UNIT_V:
+        return 1.0 if kind == "stim" else 1e6
+    # An electrode with a mistyped unit, such as µS, keeps the numbers that the file shows.
+    return 1 / (channel["range"] or 1) if names_electrode(channel["ch_name"]) else 1.0
 
 
 def _open(path: Path) -> Any:
