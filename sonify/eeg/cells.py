@@ -8,8 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]{3,6}[!?]|N/[AV])|%|//)+")  # but not #N/A or #REF!
-_MISSING = r"|[+-]?nan|n/?a|#n/[av]|null|none|missing|<na>|-+|\?|\.|#[a-z/0]+[!?]|[\u2013\u2014]"
-_IS_MISSING = re.compile(_MISSING, re.IGNORECASE)
+_IS_MISSING = re.compile(
+    r"|[+-]?nan|n/?a|null|none|missing|<na>|-+|\?|\.|[\u2013\u2014]"
+    r"|#\S{1,16}[!?]|#\w/\w|#nv|err:\d+"  # a spreadsheet's errors, in any language
+    r"|-?1[.,]#(ind|qnan|inf)0*|-?nan\(ind\)",  # NaN as Microsoft's C prints it
+    re.IGNORECASE,
+)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _CLOCK = re.compile(
     r"(?P<date>\d+ days? |\S*\d[-/.]\S+?[ T_]+|(?:\w+[ ,.]+){3,4})?"
@@ -17,6 +21,8 @@ _CLOCK = re.compile(
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zone>[+-]\d\d):?(?:\d\d)?)?",
     re.IGNORECASE,
 )
+# 23.59.58,250, as in Finland and Denmark. With no fraction it could be a date.
+_DOTTED = re.compile(r"(?<![\d.])(\d\d?)\.(\d\d)\.(\d\d)(?=[.,]\d+$)")
 
 
 def is_missing(cell: str) -> bool:
@@ -44,7 +50,10 @@ def number(cell: str, decimal_comma: bool = True) -> float | None:
 
 def clock_time(cell: str) -> float | None:
     """Seconds since midnight. The date is not needed, so its order of day and month is moot."""
-    match = _CLOCK.fullmatch(cell.strip()) if len(cell) < 60 else None
+    if len(cell) >= 60:
+        return None
+    text = cell.strip().strip("'[]")
+    match = _CLOCK.fullmatch(text) or _CLOCK.fullmatch(_DOTTED.sub(r"\1:\2:\3", text))
     if not match:
         return None
     _, first, second, third, fraction, half, zone = match.groups()

@@ -19,6 +19,8 @@ _FILLER = re.compile(r"eeg|raw|pol|exg|value|filt(ered)?|electrode|ch(an(nel)?)?
 _NUMBER = re.compile(r"(eeg|ch(an(nel)?)?)?\d+")
 _REFERENCE = re.compile(r"le|re|ar|av[eg]?|average|car|cms|gnd|g2|lm|rm|[am]1[am]?2|[am]1?|linked")
 _CAP_LABEL = re.compile(r"(?:eeg[ ._-]?|\d-)?([a-h])(\d{1,3})(?:-ref)?", re.IGNORECASE)
+# Cyrillic letters that look the same as those of the 10-20 names.
+_LOOKALIKES = str.maketrans("\u0410\u041c\u041e\u0420\u0421\u0422\u0440", "AMOPCTp")
 
 Site = tuple[str, str | None]  # an electrode, and the one that it is measured against
 
@@ -116,6 +118,7 @@ def _assign(
 
 
 def _site(label: str) -> Site | None:
+    label = label.translate(_LOOKALIKES)
     words = [
         part
         for word in re.findall(r"[^\W_]+", re.sub(r"(?i)^eeg(?=[a-z])", "", label).casefold())

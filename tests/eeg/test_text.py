@@ -84,6 +84,12 @@ SAVED = {
     "minus signs": CLEAN.replace("-", "\u2212"),
     "repeated heading": "\n".join([*LINES[:500], LINES[0], *LINES[500:]]),
     "footer": CLEAN + "Total,1,2,3,4\nEnd of data\n",
+    "german totals": european(CLEAN + "\nMittelwert,1.5,2,3,\nMax,50,60,70,2\n"),
+    "prose footer": CLEAN + "End of recording, 1000 samples\n",
+    "unit above the heading": "# Sensor_Data_Units =,mV\n" + table(scale=1e3),
+    "cyrillic labels": CLEAN.replace("C3,O", "\u04213,\u041e"),
+    "finnish times": european(dated("%d/%m/%Y %H:%M:%S.%f")).replace("/", ".").replace(":", "."),
+    "physionet times": dated("'[%H:%M:%S.%f]'"),
     "row per channel": "\n".join(map(",".join, zip(*(x.split(",") for x in LINES), strict=True))),
     "gzip": gzip.compress(CLEAN.encode()),
     "milliseconds": table(lambda t: f"{t * 1000:.0f}"),
@@ -266,3 +272,39 @@ def test_any_text_gives_a_recording_or_a_clear_error(tmp_path_factory, content, 
         assert "any.csv" in str(error)
     else:
         assert recording.read(0, 50).shape == (len(recording.eeg), min(50, recording.samples))
+
+
+@pytest.mark.parametrize(
+    ("line", "rate"),
+    [
+        ("Sampling rate: 1,000 Hz", 1000),
+        ("Abtastrate;1.024 Hz", 1024),
+        ("Sampled at 2 048 Hz", 2048),
+        ("Sampling rate: 1.024 kHz", 1024),
+        ("fs = 2.500e+02", 250),
+        ("fs = 250.000", 250),
+        ("# Sample_Frequency_(Hz) =,300", 300),
+    ],
+)
+def test_a_stated_rate_is_read_however_its_number_is_written(saved, line, rate):
+    rows = "\n".join(row.partition(",")[2] for row in LINES)
+    assert read(saved(f"{line}\n{rows}\n")).sample_rate == rate
+
+
+@pytest.mark.parametrize("cell", ["#¡VALOR!", "#ЧИСЛО!", "#N/D", "Err:502", "-1.#IND"])
+def test_an_error_cell_in_any_language_is_a_gap(saved, cell):
+    recording = read(saved(CLEAN.replace(f"\n2.000,{EEG[0, 500]:.10g},", f"\n2.000,{cell},")))
+    assert np.argwhere(np.isnan(recording.read())).tolist() == [[0, 500]]
+
+
+def test_a_file_cut_within_its_last_number_loses_that_row(saved):
+    text = "time,Fz\n" + "".join(f"{i / FS:.3f},{4200 + x:.2f}\n" for i, x in enumerate(EEG[0]))
+    assert read(saved(text[:-1])).samples == ROWS
+    cut = read(saved(text[:-6]))
+    assert cut.samples == ROWS - 1 and "truncated" in cut.notes[0]
+
+
+def test_a_row_per_electrode_and_time_is_not_taken_for_one_channel(saved):
+    rows = [f"{i / FS},{name},{EEG[n, i]}" for i in range(ROWS) for n, name in enumerate(NAMES)]
+    with pytest.raises(SonifyError, match="Pivot"):
+        read(saved("\n".join(["time,channel,value", *rows])), names=["Fz"])

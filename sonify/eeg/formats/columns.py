@@ -60,6 +60,7 @@ def interpret(table: Columns, where: object, request: Request) -> Contents:
     rate, clock = _rate(table, times, where, request.fs)
     eeg = {index: channel.name for index, channel in channels.items() if not channel.ignored}
     scales = _scales(table, list(eeg))
+    scales[[index for index, channel in channels.items() if channel.ignored == kinds.TRIGGER]] = 1
 
     def fetch(start: int, stop: int, picks: Sequence[int]) -> np.ndarray:
         columns = [kept[pick] for pick in picks]
@@ -186,9 +187,8 @@ def _rate(
                 f"{clock.rate:g} Hz. If it is something else, give --fs."
             )
         if clock.restarts:
-            table.notes.append(
-                f"Column '{label}' goes back in {clock.restarts} places; the rows stay in order."
-            )
+            often = "once" if clock.restarts == 1 else f"in {clock.restarts} places"
+            table.notes.append(f"Column '{label}' goes back {often}; the rows stay in order.")
         return stated or clock.rate, clock
     if not stated:
         why = "its time column does not advance" if times else "it has no time column"

@@ -15,7 +15,14 @@ from sonify.eeg.formats.columns import Columns, interpret
 from sonify.eeg.formats.contents import Contents, Request, check_channel_count
 from sonify.eeg.formats.exports import Export, recognise
 from sonify.eeg.formats.spool import Spool
-from sonify.eeg.formats.text_layout import Layout, find_delimiter, find_layout, to_tabs
+from sonify.eeg.formats.text_layout import (
+    Layout,
+    find_delimiter,
+    find_layout,
+    is_value,
+    split,
+    to_tabs,
+)
 from sonify.eeg.formats.text_lines import line_batches
 from sonify.eeg.labels import names_electrode
 from sonify.eeg.recording import MAX_CHANNELS, Event
@@ -26,6 +33,7 @@ _HEAD_LINES = 600
 _MAX_PREAMBLE = 5000  # lines
 _WORD_CODES = 9e15  # a marker that is a word is stored as a number from here up
 _NOT_SAMPLES = re.compile(COMMENT.pattern + r"|\s*(?i:total|sum|mean|average)\b")
+_WORDS = re.compile(r"\s*[^\W\d_]{3}\D*")
 _HAS_VALUE = re.compile(
     r"(?:^|\t)\s*(?:['=\"+\-\u2212.,]*\d|(?:nan?|n/a|#n/a|null)\s*(?:\t|$))", re.I
 )
@@ -127,6 +135,9 @@ class _Parser:
         self.hollow = 0  # those that lay between samples
         for index in range(width):
             self._survey(index, [row[index] if index < len(row) else "" for row in layout.sample])
+        self._stamped = self.kinds[0] in (kinds.TIME, kinds.INDEX) and any(
+            is_value(row[0]) for row in layout.sample
+        )
 
     def _survey(self, index: int, cells: list[str]) -> None:
         filled = [cell for cell in cells if not is_missing(cell)]
@@ -149,14 +160,22 @@ class _Parser:
         self._held = lines[-1:]
 
     def finish(self) -> None:
-        cells = to_tabs(self._held[0], self._layout.delimiter).count("\t") + 1
-        shortest = min(map(len, self._layout.sample[:-1]), default=0)
-        if cells < min(shortest, self._width) and _HAS_VALUE.match(self._held[0]):
+        if self._is_cut_short(self._held[0]):
             self.notes.append(
                 f"The file is truncated: its last line, {self._line + 1}, is left out."
             )
         else:
             self._parse(self._held)
+
+    def _is_cut_short(self, line: str) -> bool:
+        """Whether a line with no end lacks cells, or decimals that all other rows have."""
+        if not _HAS_VALUE.match(line):
+            return False
+        cells, rows = split(line, self._layout.delimiter), self._layout.sample[:-1]
+        if len(cells) < min(min(map(len, rows), default=0), self._width):
+            return True
+        usual = {_decimals(row[-1]) for row in rows} if is_value(cells[-1]) else set()
+        return len(rows) > 20 and len(usual) == 1 and _decimals(cells[-1]) < min(usual)
 
     def _parse(self, lines: list[str]) -> None:
         skip = max(0, self._layout.start - self._line)
@@ -181,7 +200,7 @@ class _Parser:
         rows, numbers = [], []
         for at, line in enumerate(lines, first):
             row = to_tabs(line, self._layout.delimiter)
-            if _HAS_VALUE.search(row) and not _NOT_SAMPLES.match(row):
+            if _HAS_VALUE.search(row) and not self._is_remark(row):
                 short = self._width - 1 - row.count("\t")
                 if short < 0 and (count := row.rstrip().count("\t") + 1) > self._width:
                     raise SonifyError(
@@ -195,6 +214,13 @@ class _Parser:
             elif row and not row.strip("\t"):
                 self._hollow += 1
         return rows, numbers
+
+    def _is_remark(self, row: str) -> bool:
+        """A comment or a row of totals, which in any language has words in place of its time."""
+        if _NOT_SAMPLES.match(row):
+            return True
+        first = row.partition("\t")[0]
+        return self._stamped and bool(_WORDS.fullmatch(first)) and not is_missing(first)
 
     def _table(self, rows: list[str], numbers: list[int]) -> np.ndarray:
         """Values (columns, rows). NumPy's parser takes every column that it can."""
@@ -243,6 +269,11 @@ class _Parser:
                     self.between.append((int(before[row]), label))
             table = table[:, present]
         self.spool.append(table)
+
+
+def _decimals(cell: str) -> int:
+    found = re.search(r"[.,](\d+)$", cell)
+    return len(found[1]) if found else 0
 
 
 def _load(rows: list[str], columns: list[int], dtype: type) -> np.ndarray:

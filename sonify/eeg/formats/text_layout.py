@@ -4,21 +4,26 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from sonify.eeg import kinds
 from sonify.eeg.cells import COMMENT, clock_time, has_decimal_commas, is_missing, number
 from sonify.eeg.labels import names_electrode
-from synth.errors import SonifyError
+from synth.errors import SonifyError, listing
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LONGEST_LABEL = 100
 _UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?s|secs?|(milli)?seconds?|g|%|hz|a\.?u\.?|", re.I)
 _RATE = re.compile(  # a bare "rate" must begin its line: a stimulus has a rate too
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|^\W*rate|srate|\bfs|sfreq|time(?=:\d+hz))"
-    r"\s*(?:[(\[]hz[)\]])?[\s\":=,;]+(?:eeg_)?(\d+(?:[.,]\d+)?)\s*(khz)?",
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|sampled at|abtast(?:rate|frequenz)"
+    r"|^\W*rate|srate|\bfs|sfreq|time(?=:\d+hz))"
+    r"[\s_]*(?:[(\[]hz[)\]])?[\s\":=,;]+(?:eeg_)?"
+    # 1,024 and 1.024 are thousands, as no EEG is that slow.
+    r"(?:(?P<grouped>[1-4]?\d[ ,.'\xa0\u202f]\d{3})(?![\de]|\s*khz)"
+    r"|(?P<plain>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(?P<kilo>khz)?)",
     re.IGNORECASE | re.MULTILINE,
 )
+_STATED_UNIT = re.compile(r"(?im)(?:^\W*|data[ _])units?[ \t\":=,;]+(\w+)[\s\",;]*$")
 
 
 @dataclass
@@ -34,7 +39,11 @@ class Layout:
     @property
     def stated_rate(self) -> float | None:
         found = _RATE.search(self.preamble)
-        return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) if found else None
+        if not found:
+            return None
+        if found["grouped"]:
+            return float(re.sub(r"\D", "", found["grouped"]))
+        return float(found["plain"].replace(",", ".")) * (1000 if found["kilo"] else 1)
 
 
 def to_tabs(line: str, delimiter: str) -> str:
@@ -106,15 +115,31 @@ def find_layout(lines: list[str], where: object) -> Layout:
         labels = ["", *labels]  # R gives its row names no heading
     # A separator at the end of each row may stand for a column of rare markers.
     width = len(labels) or max(widths) + any(len(row) > max(widths) for row in sample)
+    _refuse_long_table(sample, where)
+    preamble = "\n".join(lines[:start])
+    if not units and (stated := _STATED_UNIT.search(preamble)) and kinds.microvolts_per(stated[1]):
+        units = [stated[1]] * width
     return Layout(
         delimiter,
         start,
-        "\n".join(lines[:start]),
+        preamble,
         labels or [""] * width,
         (units + [""] * width)[:width],
         sample,
         has_decimal_commas([cell for row in sample[:200] for cell in row[:64]]),
     )
+
+
+def _refuse_long_table(sample: list[list[str]], where: object) -> None:
+    """Its column of values would pass for one channel, at a multiple of the true rate."""
+    for column in zip(*sample, strict=False):
+        turns = sum(a != b for a, b in pairwise(column))
+        if turns > len(column) / 2 and all(map(names_electrode, column)):
+            names = listing(dict.fromkeys(column), 4)
+            raise SonifyError(
+                f"{where} has a row for each electrode and time ({names}). Pivot it, so that "
+                "each electrode has a column of its own."
+            )
 
 
 def _first_samples(rows: dict[int, list[str]], numeric: frozenset[int]) -> int:
