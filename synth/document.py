@@ -21,14 +21,18 @@ MAX_VALUES = 50_000
 
 _PLAIN = str.maketrans("\u00a0\u201c\u201d\u2018\u2019", " \"\"''")
 _TIGHT_COLON = re.compile(r"^(\s*(?:- +)?[A-Za-z_][\w-]*):(?=[^\s\\/])", re.MULTILINE)
+_EQUALS = re.compile(r"^( *[A-Za-z_][\w-]*) *= *", re.MULTILINE)
+_FENCE = re.compile(r"^```.*", re.MULTILINE)
 _TITLE = re.compile(r"\A(?:(?:[\w\"/;][^:\n]*|\s*#.*|\s*)\n)+(?=[\w{-])")
 
 
-def read_document(path: Path) -> dict[str, Any]:
-    """The mapping at the top of a YAML or JSON file."""
+def read_document(path: Path, list_key: str | None = None) -> dict[str, Any]:
+    """The mapping at the top of a YAML or JSON file. A bare list goes under `list_key`."""
     is_json = path.suffix.lower() == ".json"
     text = read_text(path, MAX_JSON_BYTES if is_json else MAX_YAML_BYTES)
     document = _parse_json(text, str(path)) if is_json else parse_yaml(text, str(path))
+    if list_key and isinstance(document, list):
+        return {list_key: document}
     if not isinstance(document, dict):
         raise SonifyError(f"{path} must hold lines of the form 'name: value'.")
     return document
@@ -44,7 +48,8 @@ def _parse_json(text: str, where: str) -> Any:
 
 
 def parse_yaml(text: str, where: str) -> Any:
-    text = _TIGHT_COLON.sub(r"\1: ", text.translate(_PLAIN).expandtabs(2))
+    text = _FENCE.sub("", text.translate(_PLAIN).expandtabs(2))
+    text = _TIGHT_COLON.sub(r"\1: ", _EQUALS.sub(r"\1: ", text))
     # Blank out title lines, so that line numbers stay true.
     text = _TITLE.sub(lambda match: "\n" * match[0].count("\n"), text)
     try:

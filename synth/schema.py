@@ -19,6 +19,8 @@ FORMAT_VERSION = 1
 S = TypeVar("S", bound=msgspec.Struct)
 
 _NOTHING = {"", "none", "null", "~"}
+# Only units that every setting of their kind has: "500 ms" must not pass for 500 seconds.
+_UNIT = re.compile(r"(?<=\d) ?(°|deg(rees)?|hz|db)$", re.IGNORECASE)
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
@@ -156,7 +158,7 @@ def _either(value: Any, kind: kinds.UnionType, where: str) -> Any:
 
 
 def _number(value: Any, kind: kinds.FloatType | kinds.IntType) -> float | int:
-    text = str(value)
+    text = _UNIT.sub("", str(value))
     number = int(text, 16) if re.fullmatch(r"0[xX][\da-fA-F]{1,16}", text) else parse_number(text)
     if isinstance(kind, kinds.IntType) and number != int(number):
         raise ValueError("is not a whole number")

@@ -13,6 +13,17 @@ from synth.schema import build, fold_keys, without_version
 from synth.space.geometry import to_vectors
 
 MAX_OUTPUTS = 256
+# A plain `gain` or `delay` is not among them, as its unit would be a guess.
+_SPELLINGS = {
+    "az": "azimuth",
+    "azi": "azimuth",
+    "el": "elevation",
+    "elev": "elevation",
+    "channel": "output",
+    "name": "label",
+    "trim_db": "trim",
+    "gain_db": "trim",
+}
 
 
 class Speaker(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -87,10 +98,40 @@ class Layout(Struct, frozen=True, kw_only=True, omit_defaults=True):
 def read_layout(path: Path) -> Layout:
     """A layout from our YAML, or from the JSON of the IEM plug-in suite."""
     where = str(path)
-    values = fold_keys(read_document(path), where)
+    values = fold_keys(read_document(path, "speakers"), where)
     if "loudspeakerlayout" in values or "genericlayout" in values:
         values = _from_iem(values, where)
-    return build(Layout, {"name": path.stem} | without_version(values, where), where)
+    values = _respelt(without_version(values, where), {"loudspeakers": "speakers"}, where)
+    if isinstance(listed := values.get("speakers"), list):
+        values["speakers"] = [
+            _speaker(entry, f"{where}, speakers entry {number}")
+            for number, entry in enumerate(listed, 1)
+        ]
+    return build(Layout, {"name": path.stem} | values, where)
+
+
+def _speaker(entry: Any, where: str) -> dict[str, Any]:
+    """An entry's keys, also from a bare azimuth or an [azimuth, elevation] pair."""
+    if isinstance(entry, dict):
+        values = _respelt(entry, _SPELLINGS, where)
+        for key, right in (("gain", "trim, in dB"), ("delay", "delay_ms, in milliseconds")):
+            if key in values:
+                raise SonifyError(f"{where}: '{key}' has no clear unit. Write {right}.")
+        return values
+    if isinstance(entry, list) and len(entry) in (1, 2):
+        return dict(zip(("azimuth", "elevation"), entry, strict=False))
+    if isinstance(entry, list) or "," in str(entry):  # 22,5 could be one angle or two
+        raise SonifyError(f"{where}: write [22.5, 30] or {{azimuth: 22.5, elevation: 30}}.")
+    return {"azimuth": entry}
+
+
+def _respelt(values: dict[str, Any], spellings: dict[str, str], where: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in fold_keys(values, where).items():
+        if (name := spellings.get(key, key)) in found:
+            raise SonifyError(f"{where}: '{name}' is given twice.")
+        found[name] = value
+    return found
 
 
 def _from_iem(document: dict[str, Any], where: str) -> dict[str, Any]:

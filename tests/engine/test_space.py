@@ -118,7 +118,7 @@ def test_a_users_room_has_its_wiring_trim_and_delay(tmp_path):
 def test_layouts_lists_and_draws(cli, tmp_path):
     listed = cli("layouts").stdout
     assert all(name in listed for name in "studio15 binaural stereo quad 5.1 7.1.4 ring8".split())
-    for name in ("studio15", "5.1"):
+    for name in ("studio15", "5.1", "binaural"):
         assert cli("layouts", name, "-o", "room.png").returncode == 0
         assert (tmp_path / "room.png").read_bytes().startswith(b"\x89PNG")
 
@@ -162,3 +162,33 @@ def test_electrode_places_agree_with_mnes_sphere():
     ours = to_vectors([positions()[name] for name in shared])
     cosines = (to_vectors(np.column_stack([azimuth, elevation])) * ours).sum(axis=1)
     assert len(shared) > 300 and cosines.min() > np.cos(np.radians(5))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "- 30\n- [-22.5, 40]\n",
+        "My room\n- {Az: 30°}\n- {azi: -22.5 deg, elev: 40}\n",
+        "Loudspeakers:\n  - {azimuth: 30, channel: 1}\n  - {az: -22.5, el: 40, gain_db: 0 dB}\n",
+    ],
+)
+def test_a_room_typed_in_short_is_the_same_room(tmp_path, text):
+    (tmp_path / "room.yaml").write_text(text, encoding="utf-8")
+    wiring = load_layout(tmp_path / "room.yaml").wiring
+    assert [(n, s.azimuth, s.elevation) for n, s in wiring] == [(0, 30, 0), (1, -22.5, 40)]
+
+
+@pytest.mark.parametrize(
+    ("entry", "advice"),
+    [
+        ("{az: 1, gain: 0.5}", "trim, in dB"),
+        ("{az: 1, delay: 2}", "delay_ms"),
+        ("22,5", r"write \[22.5"),
+        ("[1, 0, 2]", r"write \[22.5"),
+        ("{az: 1, azimuth: 2}", "twice"),
+    ],
+)
+def test_an_ambiguous_loudspeaker_is_not_guessed(tmp_path, entry, advice):
+    (tmp_path / "room.yaml").write_text(f"- {entry}\n")
+    with pytest.raises(sonify.SonifyError, match=f"entry 1.*{advice}"):
+        load_layout(tmp_path / "room.yaml")
