@@ -14,6 +14,7 @@ from sonify.settings import Settings, load_request
 from sonify.sidecar import read_sidecar, sidecar_path, write_sidecar
 from sonify.sonification import Sonification, stored
 from synth.engine import Engine
+from synth.errors import SonifyError
 from synth.files import Outputs
 from synth.outputs.wav import WavWriter, require_wav_name, write_blocks
 
@@ -68,6 +69,9 @@ def render(
     sound = None if output is None else Path(output)
     if sound:
         require_wav_name(sound)
+    # Taken for a switch, --report would swallow the name of a recording, and replace it.
+    if report and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise SonifyError(f"{report}: the report is a web page, so its name must end in .html.")
     recording = read(source, **reading)
     sonification = Sonification.of(recording, chosen, _part(tell, 0, _ANALYSED))
     engine = sonification.engine()

@@ -57,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
                 **keywords,
             )
         summarise(result, args.json)
+        if not (settings.layout or settings.hrtf or args.json):
+            print("This file is for 15 loudspeakers. For headphones, add --layout binaural.")
         return 0
 
     from sonify.batch import render_all
@@ -93,8 +95,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def summarise(result: "Render", as_json: bool = False) -> None:
-    import numpy as np
-
     controls, settings = result.controls, result.settings
     if as_json:
         keys = ("channels", "sample_rate", "duration", "strongest")
@@ -110,20 +110,12 @@ def summarise(result: "Render", as_json: bool = False) -> None:
         f"in {low:g} to {high:g} Hz" if settings.feature == "band" else f"at {settings.freq:g} Hz"
     )
     print(f"Strongest electrodes {where}:")
-    unit = (
-        "SNR"
-        if settings.feature == "snr"
-        else "uV"
-        if settings.magnitude == "amplitude"
-        else "uV^2"
-    )
-    rows = []
+    level = "uV" if settings.magnitude == "amplitude" else "uV^2"
+    unit = "SNR" if settings.feature == "snr" else level
+    rows, means = [], controls.means
     for name in controls.strongest[:5]:
         index = controls.names.index(name)
-        peak, mean = (
-            controls.peaks[index],
-            np.nansum(controls.values[:, index]) / len(controls.times),
-        )
+        peak, mean = controls.peaks[index], means[index]
         bar = "#" * round(20 * peak / max(controls.peaks.max(), 1e-30))
         rows.append([name, bar, f"peak {peak:.3g} {unit}", f"mean value {mean:.2f}"])
     print_table(rows, indent="  ")

@@ -15,7 +15,7 @@ from sonify.frontend.screen import Screen
 from sonify.frontend.selection import Selection
 from sonify.frontend.spans import Span, choose_spans
 from sonify.settings import Settings
-from synth.errors import SonifyError
+from synth.errors import SonifyError, listing
 from synth.text import spreadsheet_safe
 
 log = logging.getLogger(__name__)
@@ -69,6 +69,11 @@ class Controls:
     def strongest(self) -> list[str]:
         """Names, from the strongest response down."""
         return [self.names[index] for index in np.argsort(-self.peaks, kind="stable")]
+
+    @property
+    def means(self) -> np.ndarray:
+        """Each electrode's mean value, with silence as 0."""
+        return np.nansum(self.values, axis=0, dtype=float) / len(self.times)
 
     @property
     def silenced(self) -> dict[str, float]:
@@ -178,4 +183,4 @@ def report_silenced(controls: Controls, where: str) -> None:
         )
         groups.setdefault(when, []).append(name)
     for when, names in groups.items():
-        log.warning("%s: flat, railed or missing %s, and silenced there.", ", ".join(names), when)
+        log.warning("%s: flat, railed or missing %s, and silenced there.", listing(names, 16), when)

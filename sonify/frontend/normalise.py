@@ -8,7 +8,9 @@ from sonify.frontend.features import Bins, Frames
 from sonify.settings import Settings
 from synth.errors import SonifyError, listing
 
-_ARTEFACT = 8.0  # neighbours this far above their usual level mean a broadband artefact
+# Neighbours this far above their median mean a broadband artefact. In steady noise, the mean of
+# four bins gets there in fewer than one window in a thousand.
+_ARTEFACT = 4.0
 _CLEAR_LINE = 20.0  # unless the stimulus bin stands this far above them
 
 
@@ -63,7 +65,10 @@ def normalise(frames: Frames, ceilings: np.ndarray, settings: Settings, bins: Bi
     """Values 0..1 (frames, channels), NaN where a channel is silenced."""
     feature = frames.feature(settings)
     if settings.normalise != "absolute":
-        return np.minimum(feature / np.maximum(ceilings, 1e-30), 1)
+        scaled = feature / np.maximum(ceilings, 1e-30)
+        if settings.voices == "asymmetry":  # clipping each side would make the two equal
+            return scaled / np.fmax.reduce(scaled, axis=1, keepdims=True, initial=1)
+        return np.minimum(scaled, 1)
     ratio = feature**2 if settings.magnitude == "amplitude" else feature
     # The chance is shared among the channels, so that noise is silent however many there are.
     threshold = snr_threshold(bins, settings.significance / ratio.shape[1])

@@ -71,10 +71,15 @@ def select(
             f"None of {listing(omitted)} has a loudspeaker of its own in {layout.name}. "
             "Add --set unmatched=pan to pan them."
         )
-    if not playing or (unplaced and settings.channels):
-        seen = unplaced or [channel.label for channel in channels]
+    if not wanted:
+        seen = [f"{channel.label} ({channel.ignored})" for channel in channels]
         raise SonifyError(
-            f"{where}: no known electrode among {listing(seen)}. Give the "
+            f"{where} has no EEG channel, only {listing(seen, 12)}. If some are EEG, name all "
+            f"{len(channels)} channels in order with --names Fz,Cz,-,... (- skips one)."
+        )
+    if not playing or (unplaced and settings.channels):
+        raise SonifyError(
+            f"{where}: no known electrode among {listing(unplaced)}. Give the "
             f"{len(eeg)} EEG channels' names in order with --names Fz,Cz,..., or the cap with "
             "--montage NAME. `sonify info` shows what was found."
         )

@@ -134,11 +134,11 @@ def _electrodes(sonification: Sonification) -> list[dict[str, Any]]:
     selection, channels = sonification.selection, sonification.recording.channels
     anywhere = sonification.layout.kind == "direct"  # it also plays channels that have no place
     controls, electrodes = sonification.controls, []
+    means = controls.means
     for index, (name, direction) in enumerate(selection.sources):
         placed = channels[selection.picks[index]].direction or not anywhere
-        mean = float(np.nansum(controls.values[:, index])) / len(controls.times)
         electrodes.append(
-            {"name": name, "peak": float(controls.peaks[index]), "mean": mean}
+            {"name": name, "peak": float(controls.peaks[index]), "mean": float(means[index])}
             | (map_point(*direction) if placed else {})
         )
     return electrodes

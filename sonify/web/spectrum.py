@@ -23,7 +23,7 @@ def spectrum_of(sonification: Sonification) -> Spectrum:
     """Welch's mean over what is played. A sinusoid of amplitude A peaks at A^2 / 2."""
     recording, selection = sonification.recording, sonification.selection
     settings, fs = sonification.settings, recording.sample_rate
-    spans = _played(sonification)
+    spans = sonification.controls.spans
     length = min(round(_WINDOW * fs), *(stop - start for start, stop in spans))
     starts = np.concatenate([np.arange(a, b - length + 1, length // 2) for a, b in spans])
     most = np.clip(_MOST_VALUES // (length * len(selection.picks)), 1, _MOST_WINDOWS)
@@ -52,19 +52,6 @@ def spectrum_of(sonification: Sonification) -> Spectrum:
         powers.append(np.abs(np.fft.fftshift(terms, axes=1)[:, shown]) ** 2)
     power = np.array([_clean_mean(own) for own in np.stack(powers, axis=1)])
     return Spectrum(freq[shown], power, length / fs)
-
-
-def _played(sonification: Sonification) -> list[tuple[int, int]]:
-    """The first and last sample of each stretch that is heard, alone or in an average."""
-    recording, settings = sonification.recording, sonification.settings
-    fs, segments = recording.sample_rate, sonification.controls.segments
-    if not settings.average:
-        return [(a := round(s.start * fs), a + round(s.duration * fs)) for s in segments]
-    length = round(segments[0].duration * fs)
-    last = min(recording.samples, round((settings.stop or recording.duration) * fs))
-    events = recording.events_named(settings.event)
-    starts = [round((event.onset + segments[0].start) * fs) for event in events]
-    return [(a, a + length) for a in starts if round(settings.start * fs) <= a <= last - length]
 
 
 def _clean_mean(power: np.ndarray) -> np.ndarray:

@@ -132,10 +132,19 @@ def test_real_responses_are_found(data, name, freq, code, span, best, median):
         for event in recording.events:
             inside = (times >= event.onset + span[0]) & (times <= event.onset + span[1])
             trials[event.label == code] += values[inside].tolist()
-        assert result.strongest[0] == best or not median
+        assert result.strongest[0] == best or (preset == "detect" and not median)
         return trials[True], trials[False]
 
     same, other = during("detect")
     assert roc_auc_score([1] * len(same) + [0] * len(other), same + other) >= 0.95
-    if median:
-        assert np.median(during("spatial")[0]) >= median
+    assert np.median(during("spatial")[0]) >= median
+
+
+def test_asymmetry_survives_values_above_the_ceiling():
+    left, right = controls(sinusoids([6, 2]), ["P3", "P4"], voices="asymmetry", ceiling=1).values.T
+    assert left == pytest.approx(1) and right == pytest.approx(4 / 36, rel=1e-3)
+
+
+def test_a_file_with_no_eeg_says_what_each_channel_is():
+    with pytest.raises(sonify.SonifyError, match=r"no EEG channel, only ECG \(heart"):
+        controls(sinusoids([1]), ["ECG"])

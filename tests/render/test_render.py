@@ -178,3 +178,11 @@ def test_an_accident_leaves_the_earlier_output_and_nothing_else(tmp_path, accide
     assert error.count("sonify:") == 1 and "Traceback" not in error
     assert sorted(path.name for path in tmp_path.iterdir()) == ["eeg.npy", "out.wav"]
     assert (tmp_path / "out.wav").read_text() == "earlier"
+
+
+def test_a_report_never_replaces_a_recording_that_follows_the_flag(tmp_path):
+    other = tmp_path / "other.csv"
+    other.write_text("kept")
+    with pytest.raises(sonify.SonifyError, match=r"end in \.html"):
+        sonify.render(sinusoids([1]), fs=512, names=["Cz"], freq=40, report=other)
+    assert other.read_text() == "kept"
