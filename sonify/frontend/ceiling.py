@@ -21,7 +21,7 @@ class RunningCeiling:
     """
 
     def __init__(self, channels: int) -> None:
-        self._history: deque[Frames] = deque(maxlen=_MOST_FRAMES)
+        self._history: deque[Frames] = deque()
         self._peaks = self._earlier = np.zeros(channels)
         self.reset()
 
@@ -51,7 +51,11 @@ class RunningCeiling:
 
     def _learn(self, frame: Frames, now: float, settings: Settings) -> None:
         history = self._history
-        step = max(min(settings.hop, _REVIEW), settings.memory / _MOST_FRAMES)
+        # Frames are dense while the history is short, however long it is to become.
+        span = min(settings.memory, now - history[0].times[0]) if history else 0
+        step = max(min(settings.hop, _REVIEW), span / _MOST_FRAMES)
+        if len(history) > 2 * _MOST_FRAMES:
+            self._history = history = deque(list(history)[::2])
         if not history or now - history[-1].times[0] >= 0.999 * step:
             history.append(frame)
         while now - history[0].times[0] > settings.memory:

@@ -89,7 +89,9 @@ class Conductor:
             with self.lock:
                 self._step()
                 if due := began >= tick:
-                    self.moment = self._sounding(self.audio.status.sounding)
+                    # A report stands for a whole tick, so it describes the middle of that.
+                    status = self.audio.status
+                    self.moment = self._sounding(min(status.sounding + TICK / 2, status.rendered))
             if due:
                 tick = max(tick + TICK, began)
                 self._tell(self.moment)

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -45,11 +45,7 @@ class AudioProcess:
         )
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
-        self._folder = Path(
-            tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)
-        )
-        self._plans = Mailbox(self._folder / "plans", _PLAN_BYTES)
-        self._reports = Mailbox(self._folder / "status", 1 << 16)
+        self._shared = ExitStack()
         self.status = Status(0, 0, 0, 0, 0, np.zeros(0), np.zeros(LOAD_BINS), "")
         self.finished = False
         self._deadline = math.inf
@@ -59,9 +55,13 @@ class AudioProcess:
         return self._ask(wanted, asio, rate)
 
     def open(self, setup: Setup) -> None:
-        self._ask(setup, self._folder)
+        folder = Path(tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None))
+        self._shared.callback(shutil.rmtree, folder, ignore_errors=True)
+        self._plans = self._shared.enter_context(closing(Mailbox(folder / "plans", _PLAN_BYTES)))
+        self._reports = self._shared.enter_context(closing(Mailbox(folder / "status", 1 << 16)))
+        self._ask(setup, folder)
         self.status = self.status._replace(levels=np.zeros(len(setup.scene.labels)))
-        shutil.rmtree(self._folder, ignore_errors=True)  # Windows only allows it later
+        shutil.rmtree(folder, ignore_errors=True)  # Windows only allows it later
 
     def send(self, plan: Plan) -> None:
         self._plans.put(plan.pack())
@@ -113,6 +113,4 @@ class AudioProcess:
             self._process.kill()
             self._process.wait()
         self._replies.close()
-        self._plans.close()
-        self._reports.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self._shared.close()

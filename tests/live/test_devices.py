@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 from subprocess import PIPE
 
 import numpy as np
@@ -87,7 +88,9 @@ def test_two_outputs_get_binaural_at_their_own_rate_and_a_large_layout_gets_advi
     assert status == 2 and "needs 15 outputs" in err and "binaural, stereo" in err
 
 
-@pytest.mark.parametrize("ending", ["server killed", "interrupted", "killed", "all killed"])
+@pytest.mark.parametrize(
+    "ending", ["server killed", "interrupted", "hung up", "killed", "all killed"]
+)
 def test_however_it_ends_the_recording_is_kept(jack, eeg, ending):
     take = eeg.with_name("take.wav")
     options = ("--freq", 40, "--loop", "--device", "system jack", "--record", take)
@@ -98,16 +101,30 @@ def test_however_it_ends_the_recording_is_kept(jack, eeg, ending):
     elif ending == "killed":
         process.kill()
     else:
-        os.killpg(process.pid, signal.SIGINT if ending == "interrupted" else signal.SIGKILL)
+        signals = {"interrupted": signal.SIGINT, "hung up": signal.SIGHUP}
+        os.killpg(process.pid, signals.get(ending, signal.SIGKILL))
     status, _, err = finish(process)
     if ending == "server killed":
         assert status == 2 and "server stopped" in err
     elif ending == "interrupted":
         assert status == 0 and np.abs(soundfile.read(take)[0][-48:]).max() < 0.03
+    elif ending == "hung up":
+        eventually(lambda: not soundfile.read(take)[0][-1].any())  # a fade ends on zero
     assert "Traceback" not in err
     audio = soundfile.read(take)[0]
     assert len(audio) > 30000 and audio[:, 6].max() > 0.4
     subprocess.run([need_program("ffprobe"), "-v", "error", take], check=True)
+
+
+def test_a_suspended_player_goes_on_when_it_is_resumed(jack, eeg):
+    take = eeg.with_name("take.wav")
+    options = ("--freq", 40, "--device", "system jack", "--record", take)
+    process = jack.sonify("play", eeg, *options, stderr=PIPE, start_new_session=True)
+    eventually(lambda: take.exists() and take.stat().st_size > 100_000)
+    os.killpg(process.pid, signal.SIGSTOP)
+    time.sleep(2.2)  # longer than a device may stall
+    os.killpg(process.pid, signal.SIGCONT)
+    assert finish(process)[0] == 0 and soundfile.info(take).duration == 3
 
 
 def test_alsa_gets_its_own_order_of_surround_channels():

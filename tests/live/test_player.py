@@ -1,3 +1,7 @@
+import os
+import signal
+import socket
+
 import numpy as np
 import pytest
 import soundfile
@@ -173,3 +177,49 @@ def test_feedback_needs_a_mirror_pair_and_never_overwrites_a_log(cli, tmp_path):
     assert "Found: Cz, P3" in cli("play", "mid.csv", *options).stderr
     assert "never overwritten" in cli("play", "pair.csv", *options).stderr
     assert (tmp_path / "log.tsv").read_text() == "precious"
+
+
+def test_a_change_may_not_ask_for_more_work_than_the_limit_or_the_start():
+    eeg = {"source": sinusoids([1, 2], seconds=61), "fs": 512, "names": ["C5", "C6"], "freq": 40}
+    with sonify.play(**eeg, window=60, band=(1, 13), audio=False, loop=True) as player:
+        # 30,720 samples, and 721 bins with 4 neighbours.
+        with pytest.raises(sonify.SonifyError, match="44,544,000 terms"):
+            player.command("set", "feature", "band")
+        with pytest.raises(sonify.SonifyError, match="longer hop"):
+            player.command("set", "hop", 0.001)
+    with sonify.play(**eeg, window=60, hop=0.001, audio=False, loop=True) as player:
+        player.command("freq", 25)
+
+
+def test_freezing_right_after_a_change_of_feature_keeps_no_scale_of_the_wrong_unit(player):
+    with player._conductor.lock:  # so that the change is still waiting when the next one comes
+        player._conductor.desk.set("magnitude", ["amplitude"])
+    player.command("freeze")
+    assert not player.state()["frozen"]
+
+
+def test_a_listener_that_fails_ends_the_sound_with_its_error():
+    with (
+        pytest.raises(ZeroDivisionError),
+        sonify.play(recording(), freq=40, audio=False, loop=True) as player,
+    ):
+        player._conductor.listeners.append(lambda _: 1 / 0)
+        assert player.wait(60)
+
+
+def test_an_audio_process_that_hangs_is_ended(monkeypatch):
+    monkeypatch.setattr("synth.live.process._ENDING_SECONDS", 0.2)
+    with (
+        pytest.raises(sonify.SonifyError, match="ended suddenly"),
+        sonify.play(recording(), freq=40, audio=False, loop=True) as player,
+    ):
+        os.kill(player._audio._process.pid, signal.SIGSTOP)
+
+
+def test_a_busy_web_port_is_found_before_the_recording_starts(cli, tmp_path):
+    write_csv(tmp_path / "in.csv", ["C5", "C6"], sinusoids([1, 2]))
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        options = ("--no-audio", "--record", "take.wav", "--web", other.getsockname()[1])
+        result = cli("play", "in.csv", "--freq", 40, *options)
+    assert result.returncode == 2 and "another port" in result.stderr
+    assert not (tmp_path / "take.wav").exists()

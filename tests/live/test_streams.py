@@ -16,6 +16,7 @@ from support import ROOT, eventually, free_port, sinusoids
 
 import sonify
 from sonify.eeg.labels import identify
+from sonify.eeg.streams import open_stream
 from sonify.frontend.selection import select
 from sonify.live.stream_feed import StreamFeed
 from sonify.settings import load_settings
@@ -91,6 +92,42 @@ def test_slow_bursts_are_bridged_and_a_wrong_rate_is_reported(caplog):
     assert "512 samples a second" in caplog.text
 
 
+def test_a_slow_burst_that_comes_in_pieces_is_no_stall_and_a_command_still_acts_at_once():
+    bench, conditions = Bench(), []
+    for burst in np.hsplit(sinusoids([4, 2], 40, 8, 256), 8):
+        bench.now += 0.996
+        bench.feed.poll()
+        conditions.append(bench.feed.condition)
+        for piece in np.hsplit(burst, 64):
+            bench.now += 0.004 / 64
+            bench.feed.receive(piece, np.full(4, bench.now))  # stamped on arrival, as over OSC
+            bench.feed.poll()
+    assert conditions[-3:] == ["live"] * 3
+
+    bench = Bench()
+    bench.run([4, 2], 8, burst=128)
+    assert bench.feed.outlook(0, 0, 1, False).glide == 0.25
+    bench.feed.configure(bench.settings)
+    bench.feed.poll()
+    assert bench.feed.outlook(0, 0, 1, False).glide == 0.02
+
+
+def test_a_window_that_grows_is_filled_before_any_electrode_is_called_dead(caplog):
+    bench = Bench()
+    bench.run([4, 2], 30)
+    bench.feed.configure(load_settings(bench.settings, {"window": 10}))
+    assert bench.run([4, 2], 10)[-1] == pytest.approx([1, 0.25, 1], abs=0.03)
+    assert "flat" not in caplog.text
+
+
+def test_a_long_memory_learns_as_quickly_as_a_short_one_and_keeps_its_length():
+    bench = Bench(memory=3600, ceiling="max")
+    bench.run([1, 0.5], 2)
+    assert bench.run([4, 2], 3)[-1] == pytest.approx([1, 0.25, 1], abs=0.03)
+    bench.run([4, 2], 5)
+    assert bench.run([2, 1], 200)[-1, 0] == pytest.approx(0.25, abs=0.02)
+
+
 @pytest.mark.parametrize("drift", [200e-6, -200e-6])
 def test_two_hours_with_clocks_200_ppm_apart_add_no_delay_and_no_memory(drift):
     bench = Bench(drift=drift, hop=0.25, ceiling=8.0)
@@ -150,6 +187,33 @@ def test_an_lsl_stream_that_vanishes_fades_says_so_and_resumes(caplog):
             eventually(lambda: loudest(player) == "C6")
         with pytest.raises(sonify.SonifyError, match="live stream"):
             player.command("seek", 1)
+
+
+def test_markers_of_the_same_name_are_not_the_eeg_and_a_changed_stream_is_explained(caplog):
+    name, outlets = uuid.uuid4().hex, []
+
+    def announce(kind, channels, rate):
+        outlets.append(
+            pylsl.StreamOutlet(pylsl.StreamInfo(name, kind, channels, rate, "int16", ""))
+        )
+
+    announce("Markers", 1, 0)
+    announce("Accelerometer", 3, 50)
+    late = threading.Timer(0.3, announce, ["EEG", 4, 512])
+    late.start()
+    with open_stream(f"lsl:{name}", names=NAMES) as stream:
+        late.join()
+        assert stream.sample_rate == 512
+        outlets.clear()
+        announce("EEG", 8, 512)
+        eventually(lambda: stream.pull(0.05) and "8 channels at 512 Hz, not 4" in caplog.text)
+
+
+def test_commands_never_share_a_port_that_listens_elsewhere(cli):
+    port = free_port()
+    options = ("--fs", 512, "--names", "C5,C6", "--freq", 40, "--no-audio", "--duration", 0.1)
+    result = cli("play", f"osc:127.0.0.2:{port}", "--osc-in", port, *options)
+    assert result.returncode == 2 and f"--osc-in 127.0.0.2:{port}" in result.stderr
 
 
 def test_the_replay_example_streams_a_real_recording(data):

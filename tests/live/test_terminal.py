@@ -8,8 +8,10 @@ from live_support import NAMES, two_tones
 from support import eventually, write_csv
 
 from sonify.cli.display import screen
+from sonify.cli.keys import keyboard
 
 pty = pytest.importorskip("pty")
+termios = pytest.importorskip("termios")
 
 
 def test_the_terminal_shows_meters_and_obeys_its_keys(tmp_path):
@@ -56,3 +58,17 @@ def test_sixty_four_meters_fit_a_small_terminal():
     lines = screen(about, state, 80, 22)
     assert len(lines) <= 22 and max(map(len, lines)) <= 80
     assert all(f"E{n}. █" in "".join(lines) for n in range(64))
+
+
+def test_keys_work_after_a_shell_has_had_the_terminal_and_a_hang_up_is_quiet(monkeypatch):
+    ours, theirs = pty.openpty()
+    with open(theirs) as terminal:
+        monkeypatch.setattr(sys, "stdin", terminal)
+        by_line = termios.tcgetattr(theirs)
+        with keyboard() as key:
+            termios.tcsetattr(theirs, termios.TCSANOW, by_line)
+            assert key(0) is None
+            os.write(ours, b"q")
+            assert key(10) == "q"
+            os.close(ours)
+            assert key(0) is None
