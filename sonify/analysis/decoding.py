@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from scipy.interpolate import make_interp_spline
 
 from sonify.analysis import scores
-from sonify.analysis.epoching import Epochs, describe_counts
+from sonify.analysis.epoching import Epochs, describe_classes
 from sonify.analysis.folds import LeaveOneOut, Plan, held_out, k_fold
 from sonify.analysis.grouping import Grouping
 from sonify.analysis.result import Result, Row
@@ -22,6 +22,7 @@ from sonify.analysis.study import load, open_study
 from sonify.analysis.trials import key
 from sonify.analysis.validation import Validation, validate
 from sonify.eeg.recording import Channel
+from sonify.experiments.responses import EARS
 from synth.errors import SonifyError, listing
 
 if TYPE_CHECKING:
@@ -153,19 +154,16 @@ def decode(
 def with_reports(settings: DecodeSettings, responses: str | Path | None) -> DecodeSettings:
     """Of a response log's four classes, those that say which ear won, unless others are named."""
     if responses and not settings.event and not settings.by:
-        return replace(settings, event=("left", "right"))
+        return replace(settings, event=EARS)
     return settings
 
 
-def _counts(epochs: Epochs) -> str:
-    return "; ".join(f"{label}: {describe_counts(own)}" for label, own in epochs.counts.items())
-
-
 def _usable_classes(epochs: Epochs, fewest: int, settings: DecodeSettings, where: str) -> list[str]:
+    counts = describe_classes(epochs.counts)
     if len(epochs.counts) < 2:
         columns = dict.fromkeys(name for event in epochs.events for name in event.columns)
         raise SonifyError(
-            f"{where}: decoding needs two classes, and there is one. {_counts(epochs)}. Name two "
+            f"{where}: decoding needs two classes, and there is one. {counts}. Name two "
             f"with --event, or class the trials with --responses or --by. "
             f"The events' further columns: {listing(columns)}."
         )
@@ -173,9 +171,12 @@ def _usable_classes(epochs: Epochs, fewest: int, settings: DecodeSettings, where
     few = [label for label in epochs.counts if label not in enough]
     if len(enough) < 2 or {key(label) for label in few} & {key(name) for name in settings.event}:
         hint = " Use fewer --folds, or --folds loo." if fewest > _FEWEST else ""
-        raise SonifyError(
-            f"{where} has too few trials: each class needs {fewest}. {_counts(epochs)}.{hint}"
-        )
+        if not settings.by and not settings.event and set(EARS) <= set(epochs.events[0].columns):
+            hint = (
+                " For the ear that won, add --responses LOG; for one ear's syllable, --by left or "
+                "--by right."
+            )
+        raise SonifyError(f"{where} has too few trials: each class needs {fewest}. {counts}.{hint}")
     if few:
         log.warning("Left out the classes with fewer than %d trials: %s.", fewest, listing(few))
     return enough
@@ -195,7 +196,9 @@ def _shared_channels(epochs: Epochs, other: Epochs, where: str) -> list[Channel]
 
 def _require_separate(epochs: Epochs, other: Epochs, classes: list[str], where: str) -> None:
     if missing := [c for c in classes if key(c) not in map(key, other.classes)]:
-        raise SonifyError(f"{where} has no trial of {listing(missing)} to test. {_counts(other)}.")
+        raise SonifyError(
+            f"{where} has no trial of {listing(missing)} to test. {describe_classes(other.counts)}."
+        )
     seen = {trial.tobytes() for trial in epochs.data[:, 0]}
     if repeats := sum(trial.tobytes() in seen for trial in other.data[:, 0]):
         raise SonifyError(

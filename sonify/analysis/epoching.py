@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 MAX_VALUES = 200_000_000  # trials x channels x samples
 AUTO_REJECT = 5.0  # times a channel's median peak-to-peak amplitude
+_CLASSES_SAID = 12
 _PIECE_VALUES = 8_000_000
 _REASONS = {
     "outside": "not wholly in the recording",
@@ -75,6 +76,12 @@ def describe_counts(counts: dict[str, int]) -> str:
     """Such as `78 of 80 kept (2 too large)`."""
     lost = [f"{counts[reason]} {words}" for reason, words in _REASONS.items() if counts[reason]]
     return f"{counts['kept']} of {counts['found']} kept" + (f" ({listing(lost)})" if lost else "")
+
+
+def describe_classes(counts: dict[str, dict[str, int]]) -> str:
+    said = [f"{label}: {describe_counts(own)}" for label, own in counts.items()]
+    more = len(said) - _CLASSES_SAID
+    return "; ".join(said[:_CLASSES_SAID]) + (f"; and {more} more classes" if more > 0 else "")
 
 
 def pick_channels(
@@ -264,8 +271,7 @@ def _report_losses(
     settings: EpochSettings,
     where: str,
 ) -> None:
-    said = "; ".join(f"{label}: {describe_counts(own)}" for label, own in counts.items())
-    advice = ""
+    said, advice = describe_classes(counts), ""
     if blame:
         advice = (
             f" An epoch's largest swing is typically {np.median(swing.max(axis=1)):.3g} uV, and "

@@ -10,22 +10,20 @@ from typing import Any
 from sonify.eeg.events import event_label
 from sonify.eeg.streams import WAIT_SECONDS, Stream, is_stream
 from sonify.eeg.streams.osc import OscStream
-from sonify.experiments.responses import Trial
+from sonify.experiments.markers import DICHOTIC_LABELS, EVENT_ADDRESS
 from synth.errors import SonifyError, listing
 from synth.osc import Address, Message, OscReceiver, parse_address
 
 log = logging.getLogger(__name__)
 
-EVENT_ADDRESS = "/sonify/event"
 DECISION = "decision"  # the label of our own events, which are no markers
-_DICHOTIC = ("trial", "response")  # the labels that `sonify dichotic run` sends
 _MOST_WAITING = 10_000
 
-Markers = Callable[[], list[tuple[float, str]]]  # the time and label of those that have arrived
+Arrivals = Callable[[], list[tuple[float, str]]]  # the time and label of each new marker
 
 
 @contextmanager
-def open_markers(source: str, stream: Stream) -> Iterator[Markers]:
+def open_markers(source: str, stream: Stream) -> Iterator[Arrivals]:
     if not is_stream(source):
         raise SonifyError(f"--markers {source}: write lsl:NAME or osc:PORT.")
     clock = time.monotonic
@@ -39,7 +37,8 @@ def open_markers(source: str, stream: Stream) -> Iterator[Markers]:
     def receive(message: Message, _: Address) -> None:
         if message.address == EVENT_ADDRESS and message.values and message.values[0] != DECISION:
             words = [event_label(value) for value in message.values]
-            waiting.append((clock(), "/".join(words) if words[0] in _DICHOTIC else words[0]))
+            label = "/".join(words) if words[0] in DICHOTIC_LABELS else words[0]
+            waiting.append((clock(), label))
 
     address = parse_address(source[4:], "--markers")
     with ExitStack() as stack:
@@ -49,24 +48,6 @@ def open_markers(source: str, stream: Stream) -> Iterator[Markers]:
             receiver = stack.enter_context(OscReceiver(address))
         receiver.handlers.append(receive)
         yield lambda: [waiting.popleft() for _ in range(len(waiting))]
-
-
-class Reports:
-    """Joins the dichotic test's `trial` and `response` markers into one, of the report's class."""
-
-    def __init__(self) -> None:
-        self._open: dict[str, tuple[float, str, str]] = {}
-
-    def translate(self, stamp: float, label: str) -> list[tuple[float, str]]:
-        match label.split("/"):
-            case ["trial", number, left, right, _]:
-                self._open = {number: (stamp, left, right)}
-            case ["response", number, answer]:
-                if trial := self._open.pop(number, None):  # a second answer finds none
-                    return [(trial[0], Trial(0, "", *trial[1:], (answer,)).reports[0])]
-            case _:
-                return [(stamp, label)]
-        return []
 
 
 class _LslMarkers:

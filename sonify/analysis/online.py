@@ -14,13 +14,14 @@ import numpy as np
 from sonify.analysis import scores
 from sonify.analysis.adaptive import UNKNOWN, Decision, OnlineDecoder
 from sonify.analysis.decoding import with_reports
-from sonify.analysis.markers import DECISION, EVENT_ADDRESS, Markers, Reports, open_markers
+from sonify.analysis.markers import DECISION, Arrivals, open_markers
 from sonify.analysis.result import Result, Row
 from sonify.analysis.settings import DecodeSettings
 from sonify.analysis.study import load, open_study
 from sonify.analysis.trials import Trial, choose_trials, class_order, key, tally
 from sonify.eeg.recording import Recording
 from sonify.eeg.streams import Stream, is_stream, open_stream
+from sonify.experiments.markers import EVENT_ADDRESS, Reports
 from synth.errors import SonifyError
 from synth.osc import OscSender
 
@@ -169,12 +170,12 @@ def _replay(
 
 def _follow(
     stream: Stream,
-    markers: Markers,
+    markers: Arrivals,
     decoder: OnlineDecoder,
     named: Sequence[str],
     duration: float | None,
 ) -> Iterator[Decision]:
-    spelling, reports = {key(name): name for name in named}, Reports()
+    spelling, reports = {key(name): name for name in named}, Reports(every=bool(named))
     end = time.monotonic() + (duration or np.inf)
     while time.monotonic() < end:
         block, stamps = stream.pull(_STEP)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from sonify import __version__
-from sonify.eeg.tables import read_table
+from sonify.experiments.keeping import spare_responses
 from synth.errors import SonifyError, listing
 from synth.files import Outputs, check_output
 from synth.schema import FORMAT_VERSION
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _PICTURES = (".png", ".svg", ".pdf")
-_ANSWERS = ("response", "response1", "answer")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -33,17 +32,8 @@ def check_outputs(paths: Iterable[str | Path]) -> None:
         if path.suffix.lower() not in known:
             raise SonifyError(f"{path}: an output's name must end in one of {listing(known)}.")
         check_output(path)
-        if path.suffix.lower() in _DELIMITERS and _holds_responses(path):
-            raise SonifyError(
-                f"{path} holds responses, and is never overwritten. Rename the output."
-            )
-
-
-def _holds_responses(path: Path) -> bool:
-    try:
-        return bool(set(_ANSWERS) & set(read_table(path, _ANSWERS).columns))
-    except SonifyError:  # no file, or no table
-        return False
+        if path.suffix.lower() in _DELIMITERS:
+            spare_responses(path)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Moving a stimulus's event table into the time of a recording that holds its sync signal."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -14,7 +15,7 @@ from sonify.analysis.sync_marks import Receiver, Sighting, precise_times
 from sonify.eeg.events import read_events, write_events
 from sonify.eeg.reading import read
 from sonify.eeg.recording import Event, Recording
-from sonify.sidecar import read_sidecar
+from sonify.experiments.keeping import spare_responses
 from synth.errors import SonifyError
 from synth.files import Outputs
 from synth.sources.marks import MARK_SECONDS
@@ -26,6 +27,7 @@ MIN_SAMPLE_RATE = 100
 _MIDDLE = MARK_SECONDS / 2  # what a mark's timing really measures, if the clocks differ
 _SETTLING = 0.25  # seconds at each end of a recording, in which a mark may be spoilt
 _POOR_FIT = 0.001
+_THOUSANDS = re.compile(r"[,.'\s](?=\d{3}(\D|$))")  # as a spreadsheet shows a mark's code
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,8 @@ def sync(
     rows = read_events(events) if isinstance(events, str | Path) else events
     rows = sorted(rows, key=lambda event: event.onset)
     onsets = _mark_onsets(rows, name)
-    if output and _is_response_log(Path(output)):
-        raise SonifyError(
-            f"{output} holds responses and is never overwritten. Choose another name."
-        )
+    if output:
+        spare_responses(Path(output), rows)
     recording = read(source, **reading)
     for note in recording.notes:
         log.warning("%s", note)
@@ -102,10 +102,6 @@ def sync(
     return result
 
 
-def _is_response_log(path: Path) -> bool:
-    return path.is_file() and read_sidecar(path.with_suffix(".json")).get("responses") == path.name
-
-
 def _mark_onsets(events: Sequence[Event], name: str) -> dict[int, float]:
     """Each mark's time in the stimulus, by its code, in order of time."""
     onsets: dict[int, float] = {}
@@ -115,7 +111,7 @@ def _mark_onsets(events: Sequence[Event], name: str) -> dict[int, float]:
             continue
         where = f"{name}, the event at {event.onset:g} s: mark '{cell}'"
         try:
-            code = parse_number(cell)
+            code = parse_number(_THOUSANDS.sub("", cell))
         except ValueError:
             code = -1.0
         if not (code.is_integer() and 0 <= code < 2**32):

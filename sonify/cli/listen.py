@@ -151,13 +151,13 @@ def _score(args: argparse.Namespace) -> int:
 def _accuracy(score: dict[str, Any]) -> list[str]:
     if not score["scored"]:
         return ["0 of 0", "-", "-", "-", "-"]
-    low, high = score["interval"]
+    low, high = score["ci"]
     return [
         f"{score['correct']} of {score['scored']}",
         f"{100 * score['accuracy']:.0f} %",
         f"{100 * low:.0f} to {100 * high:.0f} %",
         f"{100 * score['chance']:.0f} %",
-        f"{score['p']:.2g}",
+        f"{score['p_value']:.2g}",
     ]
 
 

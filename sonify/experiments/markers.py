@@ -3,7 +3,11 @@
 from collections.abc import Iterable
 from typing import Self
 
+from sonify.experiments.responses import EARS, classify
 from synth.osc import OscSender
+
+EVENT_ADDRESS = "/sonify/event"
+DICHOTIC_LABELS = ("trial", "response")
 
 
 class Markers:
@@ -20,7 +24,7 @@ class Markers:
         """`ago` is the seconds since it happened, by which LSL's timestamp is set back."""
         if self._outlet is not None:
             self._outlet.push_sample(["/".join(map(str, (label, *values)))], self._clock() - ago)
-        self._osc.send("/sonify/event", label, *values)
+        self._osc.send(EVENT_ADDRESS, label, *values)
 
     def __enter__(self) -> Self:
         return self
@@ -28,3 +32,26 @@ class Markers:
     def __exit__(self, *error: object) -> None:
         self._osc.__exit__()
         self._outlet = None
+
+
+class Reports:
+    """Joins the `trial` and `response` markers into one, of the report's class.
+
+    Only the reports that say which ear won come out, unless `every` is true.
+    """
+
+    def __init__(self, every: bool = False) -> None:
+        self._every = every
+        self._open: dict[str, tuple[float, str, str]] = {}
+
+    def translate(self, stamp: float, label: str) -> list[tuple[float, str]]:
+        match label.split("/"):
+            case ["trial", number, left, right, _]:
+                self._open = {number: (stamp, left, right)}
+            case ["response", number, answer]:
+                if trial := self._open.pop(number, None):  # a second answer finds none
+                    report = classify(*trial[1:], answer)
+                    return [(trial[0], report)] if self._every or report in EARS else []
+            case _:
+                return [(stamp, label)]
+        return []

@@ -1,8 +1,7 @@
 """The log of a dichotic test. It only ever grows, and every answer is on the disk at once."""
 
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +11,14 @@ from msgspec.structs import asdict
 from sonify.eeg.events import read_events, write_events
 from sonify.eeg.recording import Event
 from sonify.eeg.tables import read_table
+from sonify.experiments.keeping import LogFile, spare_responses
 from sonify.experiments.schedule import Cue
 from sonify.experiments.settings import DichoticSettings, load_protocol
 from sonify.experiments.stimuli import events_path
 from sonify.experiments.wiring import channel_labels
 from sonify.sidecar import read_sidecar, sidecar_path, write_sidecar
 from synth.errors import SonifyError
-from synth.files import Outputs, check_output
+from synth.files import Outputs
 from synth.schema import FORMAT_VERSION
 
 # The answers come last, so that a second one can be appended to its row.
@@ -36,8 +36,8 @@ class ResponseLog:
     def __init__(self, path: Path, preset: str | Path | None, changes: Mapping[str, Any]) -> None:
         if path.suffix.lower() not in _DELIMITERS:
             raise SonifyError(f"{path}: the log's name must end in .csv or .tsv.")
-        check_output(path)
         self.path, self._delimiter = path, _DELIMITERS[path.suffix.lower()]
+        self._file = LogFile(path, self._delimiter.join(_COLUMNS), "dichotic run")
         self._rows = self._earlier_rows()
         self._has_rows = bool(self._rows)
         self.session = max((int(row["session"]) for row in self._rows), default=0) + 1
@@ -47,6 +47,7 @@ class ResponseLog:
         )
         self._sidecar = sidecar_path(path)
         self.settings = self._settings(preset, changes)
+        spare_responses(events_path(path))
 
     def remaining(self, cues: Sequence[Cue]) -> list[Cue]:
         """The trials that have no row yet."""
@@ -65,18 +66,19 @@ class ResponseLog:
         return [cue for cue in cues if cue.columns["trial"] not in done]
 
     def __enter__(self) -> Self:
-        with Outputs() as outputs:
-            write_sidecar(
-                outputs.stage(self._sidecar),
-                channel_labels(self.settings),
-                self.settings,
-                protocol="dichotic",
-                seed=self.settings.seed,
-                responses=self.path.name,
-            )
-        if not self.path.exists() or not self.path.stat().st_size:
-            self._append(self._delimiter.join(_COLUMNS) + "\n")
-        self._end_row()
+        with ExitStack() as stack:
+            stack.enter_context(self._file.held())
+            with Outputs() as outputs:
+                write_sidecar(
+                    outputs.stage(self._sidecar),
+                    channel_labels(self.settings),
+                    self.settings,
+                    protocol="dichotic",
+                    seed=self.settings.seed,
+                    responses=self.path.name,
+                )
+            self._end_row()
+            self._lock = stack.pop_all()
         return self
 
     def add(self, event: Event, answer: str, seconds: float | None) -> None:
@@ -91,52 +93,39 @@ class ResponseLog:
             "response": answer,
             **event.columns,
         }
-        self._append(self._delimiter.join(row.get(name, "") for name in _COLUMNS[:-1]))
+        self._file.append(self._delimiter.join(row.get(name, "") for name in _COLUMNS[:-1]))
         self._has_rows = True
 
     def add_second(self, answer: str) -> None:
         """Finish the row."""
-        self._append(f"{self._delimiter}{answer}\n")
+        self._file.append(f"{self._delimiter}{answer}\n")
 
     def __exit__(self, *error: object) -> None:
         """Write the event table of every session so far."""
-        self._end_row()
-        if self._has_rows:
-            events = [
-                replace(event, columns={k: v for k, v in event.columns.items() if k != "version"})
-                for event in read_events(self.path)
-            ]
-            with Outputs([self.path]) as outputs:
-                write_events(outputs.stage(events_path(self.path)), events)
+        with self._lock:
+            self._end_row()
+            if self._has_rows:
+                self._write_events()
 
-    def _append(self, text: str) -> None:
-        try:
-            with self.path.open("a", encoding="utf-8", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise SonifyError(
-                f"Cannot write '{text.strip()}' to {self.path}: {error.strerror}. Earlier answers "
-                "are kept. Free some space, or close the program that has it open, and resume."
-            ) from None
+    def _write_events(self) -> None:
+        events = [
+            replace(event, columns={k: v for k, v in event.columns.items() if k != "version"})
+            for event in read_events(self.path)
+        ]
+        with Outputs([self.path]) as outputs:
+            write_events(outputs.stage(events_path(self.path)), events)
 
     def _end_row(self) -> None:
-        """Finish a row that an interruption left open."""
-        last = self.path.read_bytes().rpartition(b"\n")[2]
-        if last:
-            missing = len(_COLUMNS) - 1 - last.count(self._delimiter.encode())
-            self._append(self._delimiter * missing + "\n")
+        """Finish a row that an interruption left open, or begin a new log."""
+        if last := self._file.open_row():
+            missing = len(_COLUMNS) - 1 - last.count(self._delimiter)
+            self._file.append(self._delimiter * missing + "\n")
+        elif not self._file.size:
+            self._file.append("")
 
     def _earlier_rows(self) -> list[dict[str, str]]:
-        if not self.path.exists() or not self.path.stat().st_size:
+        if not self._file.size:
             return []
-        with self.path.open(encoding="utf-8-sig", errors="replace") as file:
-            if file.readline(1000).strip() != self._delimiter.join(_COLUMNS):
-                raise SonifyError(
-                    f"{self.path} exists, and is not a log as `sonify dichotic run` writes it. It "
-                    "is never overwritten: name a new log."
-                )
         table = read_table(self.path, _COLUMNS)
         for row, line in zip(table.rows, table.lines, strict=True):
             with suppress(ValueError):

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,8 @@ from synth.sources.syllables import SYLLABLES
 
 log = logging.getLogger(__name__)
 
-_HEADINGS = {
+EARS = ("left", "right")
+HEADINGS = {
     "left": ("left", "left_ear"),
     "right": ("right", "right_ear"),
     "response": ("response", "response1", "response_1", "answer"),
@@ -34,19 +36,22 @@ class Trial:
 
     @property
     def reports(self) -> list[str]:
-        """Each answer's class: left, right, correct or wrong."""
-        if self.left == self.right:
-            return ["correct" if answer == self.left else "wrong" for answer in self.answers]
-        ears = {self.left: "left", self.right: "right"}
-        return [ears.get(answer, "wrong") for answer in self.answers]
+        return [classify(self.left, self.right, answer) for answer in self.answers]
+
+
+def classify(left: str, right: str, answer: str) -> str:
+    """An answer's class: left, right, correct or wrong."""
+    if left == right:
+        return "correct" if answer == left else "wrong"
+    return {left: "left", right: "right"}.get(answer, "wrong")
 
 
 def read_responses(path: str | Path) -> tuple[Table, list[Trial]]:
     """The table and its trials, without those of a block named `practice`."""
-    expected = [name.replace("_", " ") for names in _HEADINGS.values() for name in names]
+    expected = [name.replace("_", " ") for names in HEADINGS.values() for name in names]
     table = read_table(path, expect=expected)
     column = _columns(table)
-    played = {row[column[ear]].casefold() for row in table.rows for ear in ("left", "right")}
+    played = {row[column[ear]].casefold() for row in table.rows for ear in EARS}
     blank = _BLANK - ({"na"} & played)  # R writes NA for nothing, but it is a syllable too
     trials, block, practice = [], "", 0
     for number, row in enumerate(table.rows):
@@ -54,8 +59,8 @@ def read_responses(path: str | Path) -> tuple[Table, list[Trial]]:
         if row.get("version"):
             without_version({"version": row["version"]}, where)
         # A block's name is often typed only once, on its first row.
-        block = row.get("block") or block
-        cells = (row.get(column.get(name, ""), "").casefold() for name in _HEADINGS)
+        block = _plain(row.get("block", "")).rstrip(". ") or block
+        cells = (_plain(row.get(column.get(name, ""), "")).casefold() for name in HEADINGS)
         left, right, *answers = ([] if cell in blank else _WORD.findall(cell) for cell in cells)
         practice += block.casefold() == "practice"
         if block.casefold() == "practice" or not any([left, right, *answers]):
@@ -90,12 +95,17 @@ def report_classes(path: str | Path) -> dict[int, str]:
     return classes
 
 
+def _plain(cell: str) -> str:
+    """With one spelling for accents and for the full-width letters of East Asian keyboards."""
+    return unicodedata.normalize("NFKC", cell)
+
+
 def _columns(table: Table) -> dict[str, str]:
-    """The table's own heading for each of `_HEADINGS` that it has."""
+    """The table's own heading for each of `HEADINGS` that it has."""
     own = {fold(name): name for name in table.columns}
     column = {
         name: own[spelling]
-        for name, spellings in _HEADINGS.items()
+        for name, spellings in HEADINGS.items()
         for spelling in reversed(spellings)
         if spelling in own
     }

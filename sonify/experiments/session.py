@@ -40,7 +40,7 @@ class Session:
         # New codes each time, so that a trial that is played again cannot be taken for the first.
         self._codes = mark_codes(secrets.token_hex())
         self._earliest = self._settings.frames(self._settings.lead_in)
-        self._silent_from = 0
+        self._silent_from = self._mark_end = 0
 
         names = self._settings.syllable_names
         self._keys = {str(number): name for number, name in enumerate(names, 1)}
@@ -51,6 +51,15 @@ class Session:
             self._legend += "   (or the first letter)"
 
     def run(self, cues: Sequence[Cue], remaining: Sequence[Cue]) -> None:
+        try:
+            self._give(cues, remaining)
+        except KeyboardInterrupt:
+            # Without its whole mark, a trial that was answered could not be found in the EEG.
+            while self._stage.timeline.position < self._mark_end:
+                self._stage.step()
+            raise
+
+    def _give(self, cues: Sequence[Cue], remaining: Sequence[Cue]) -> None:
         settings, reverse = self._settings, False
         # The planned time from each onset to the next, without the pauses between blocks.
         most = settings.frames(settings.interval + settings.jitter) + 1
@@ -166,6 +175,7 @@ class Session:
         mark = 0 if cue.mark is None else self._settings.frames(MARK_SPACING)
         self._earliest = self._silent_from = cue.start + max(cue.frames, mark)
         self._wait(cue.start)
+        self._mark_end = cue.start + mark
         return cue
 
     def _now(self) -> int:

@@ -55,9 +55,10 @@ class Stage:
                 fade = np.linspace(1, 0, self._fade)[:, None]
                 playback.write(self.timeline.render(self._fade)[:, self._channels] * fade)
                 playback.drain()
-        if breaks := playback.underruns + playback.dropouts:
+        if playback.underruns or playback.dropouts:
             log.warning(
-                "Breaks in the sound: %d. Onsets may be later than the event table says; "
-                "`sonify sync` finds the true times.",
-                breaks,
+                "Breaks in the sound: %d as sonify was held up, and %d in the driver. Onsets may "
+                "be later than the event table says; `sonify sync` finds the true times.",
+                playback.underruns,
+                playback.dropouts,
             )

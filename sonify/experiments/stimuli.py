@@ -10,6 +10,7 @@ import numpy as np
 from sonify.eeg.events import write_events
 from sonify.eeg.recording import Event
 from sonify.experiments import assr, dichotic, streams
+from sonify.experiments.keeping import spare_responses
 from sonify.experiments.schedule import Cue, Schedule, with_marks
 from sonify.experiments.settings import (
     AssrSettings,
@@ -126,6 +127,7 @@ def stimulus(
     sidecar, frames = sidecar_path(made.path), made.frames
     if log := read_sidecar(sidecar).get("responses"):
         raise SonifyError(f"{sidecar} belongs to the responses in {log}. Choose another name.")
+    spare_responses(events_path(made.path))
     with Outputs([*schedule.inputs, *presets]) as outputs:
         sound = outputs.stage(made.path)
         write_events(outputs.stage(events_path(made.path)), made.events)

@@ -131,6 +131,14 @@ def test_a_mistake_is_told_with_the_counts(planted, labels, options, message):
         sonify.decode(planted(labels), **options)
 
 
+def test_a_dichotic_table_alone_is_told_how_to_get_classes(record):
+    events = sonify.stimulus("dichotic", layout="stereo", interval=1, sample_rate=16_000).events
+    eeg = np.random.default_rng(0).standard_normal((2, 4500))
+    recording = record(eeg, [(e.onset, e.duration, e.label, e.columns) for e in events])
+    with pytest.raises(SonifyError, match=r"and 24 more classes\. .* add --responses LOG"):
+        sonify.decode(recording)
+
+
 def test_testing_on_the_training_trials_is_refused(planted):
     with pytest.raises(SonifyError, match="60 of the 60 trials"):
         sonify.decode(planted(), test=planted())

@@ -12,8 +12,8 @@ from support import free_port
 import sonify
 from sonify import SonifyError
 from sonify.analysis.adaptive import OnlineDecoder
-from sonify.analysis.markers import Reports
 from sonify.analysis.settings import DecodeSettings
+from sonify.experiments.markers import Reports
 from synth.osc import OscReceiver, OscSender
 
 RAW = {"highpass": None, "lowpass": None, "reject": None}
@@ -156,12 +156,19 @@ def test_osc_samples_and_markers_can_share_a_port():
 def test_a_dichotic_trial_takes_the_class_of_its_first_answer():
     reports = Reports()
     sent = "trial/1/ba/da/free response/1/da response/1/ba trial/2/ka/ga/free trial/3/pa/ta/free"
-    markers = enumerate([*sent.split(), "response/3/pa", "rest"])
+    markers = enumerate([*sent.split(), "response/3/pa", "rest", "response/3/ta"])
     assert [m for raw in markers for m in reports.translate(*raw)] == [
         (0, "right"),
         (4, "left"),
         (6, "rest"),
     ]
+
+
+@pytest.mark.parametrize(("named", "expected"), [(False, []), (True, [(0, "wrong")])])
+def test_as_offline_only_left_and_right_are_classes_unless_others_are_named(named, expected):
+    reports = Reports(every=named)
+    reports.translate(0, "trial/1/ba/da/free")
+    assert reports.translate(1, "response/1/ka") == expected
 
 
 @pytest.mark.parametrize(

@@ -1,20 +1,21 @@
 """Playing on a real device, JACK's dummy one, and pressing keys in a real terminal."""
 
+import itertools
 import os
-import shutil
+import re
 import socket
 import subprocess
-import time
+import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
 from pythonosc.osc_message import OscMessage
-from support import ROOT, eventually
+from support import eventually, free_port
 
-from sonify import SonifyError, dichotic_score, stimulus, sync
+from sonify import SonifyError, decode_online, dichotic_score, stimulus, sync
 from sonify.eeg.events import read_events
 from sonify.experiments import wiring
 from sonify.experiments.dichotic import schedule
@@ -23,7 +24,8 @@ from sonify.experiments.settings import DichoticSettings
 from synth.outputs.devices import Device
 
 RATE = 48_000
-QUICK = "--set syllable_names=ba,ta --set interval=1 --set lead_out=0.3 --device system".split()
+QUICK = ["--device", "system", "--set", "syllable_names=ba,ta", "--set", "interval=1"]
+QUICK += ["--set", "jitter=0.05", "--set", "lead_in=0.3", "--set", "lead_out=0.3"]
 
 
 @pytest.fixture
@@ -46,11 +48,12 @@ def played(jack, tmp_path):
 def terminal(jack, *args):
     """Runs `sonify dichotic run`. Gives its process, and a way to answer what it prints."""
     master, slave = pytest.importorskip("pty").openpty()
-    with jack.sonify("dichotic", "run", *args, stdin=slave, stdout=subprocess.PIPE) as process:
+    pipes = {"stdin": slave, "stdout": subprocess.PIPE}
+    with jack.sonify("dichotic", "run", *args, **pipes) as process:
 
-        def after(prompt, keys="", hesitate=0.0):
-            assert any(prompt in line for line in process.stdout), f"it never said '{prompt}'"
-            time.sleep(hesitate)
+        def after(prompt, keys=""):
+            said = prompt is None or any(prompt in line for line in process.stdout)
+            assert said, f"it never said '{prompt}'"
             os.write(master, keys.encode())
 
         try:
@@ -59,6 +62,12 @@ def terminal(jack, *args):
             process.terminate()
             os.close(master)
             os.close(slave)
+
+
+def need_unbroken_sound(capfd):
+    """A stall longer than the queue moves the sound. The program then says so."""
+    if re.search(r"Breaks in the sound: [1-9]", capfd.readouterr().err):
+        pytest.skip("the machine stalled, so the timing cannot be judged")
 
 
 def heard_onsets(audio, silence=0.2):
@@ -71,14 +80,17 @@ def through_eeg(chain, audio, events):
     return sync(wave[None], channel="AUX", events=events, fs=250, names=["AUX"])
 
 
-def test_live_sound_is_the_files_and_aligns_within_a_millisecond(jack, played, chain, tmp_path):
+def test_live_sound_is_the_files_and_aligns_within_a_millisecond(
+    jack, played, chain, tmp_path, capfd
+):
     path = tmp_path / "t.wav"
-    command = ["stimulus", "dichotic", "--play", "-o", path, "--repeats", 2, *QUICK]
+    command = ["stimulus", "dichotic", "--play", "-o", path, *QUICK]
     with jack.sonify(*command) as process:
         assert process.wait(120) == 0
+    need_unbroken_sound(capfd)
     audio = played()
     result = through_eeg(chain, audio, tmp_path / "t_events.tsv")
-    assert [int(event.columns["trial"]) for event in result.events] == list(range(1, 9))
+    assert [int(event.columns["trial"]) for event in result.events] == list(range(1, 5))
     truth = heard_onsets(audio)
     assert [event.onset for event in result.events] == pytest.approx(truth * 1.0001, abs=0.001)
 
@@ -87,7 +99,9 @@ def test_live_sound_is_the_files_and_aligns_within_a_millisecond(jack, played, c
     assert np.abs(audio[round(truth[-1] * RATE) :][:RATE] - expected).max() < 1e-6
 
 
-def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(jack, played, chain, tmp_path):
+def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(
+    jack, played, chain, tmp_path, capfd
+):
     log = tmp_path / "p.csv"
     options = [*QUICK, "--answers", 2, "--practice", 1, "--set", "pairs=different"]
     with terminal(jack, log, *options, "--blocks", "free,reversed") as (process, after):
@@ -99,7 +113,7 @@ def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(jack, played, 
         after("Practice 1", "bt")
         after("Press Space", " ")
         after("Trial 1", "x1 ")
-        after("Trial 2", "T", hesitate=1.2)
+        after("Trial 2", "T")
         eventually(lambda: log.read_text().endswith(",ta"))
         kept = log.read_bytes()
     log.write_bytes(kept)  # as a power cut, during the wait for the second answer, leaves it
@@ -107,7 +121,7 @@ def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(jack, played, 
     with terminal(jack, log, "--set", "headphone_check=no") as (process, after):
         after("2 of 4 trials are done")
         after("left cup goes on your RIGHT ear", " ")
-        after("Trial 3", "\x1b", hesitate=1.2)  # heard, but not answered
+        after("Trial 3", "\x1b")  # heard, but not answered
         assert process.wait(60) == 130
     with terminal(jack, log, "--set", "headphone_check=yes") as (process, after):
         for prompt, key in [("Tone 1", "l"), ("Tone 2", "r"), ("Press Space", " ")]:
@@ -119,25 +133,75 @@ def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(jack, played, 
         assert process.wait(60) == 0
 
     assert log.read_bytes().startswith(kept)
-    audio = played()
-    events = through_eeg(chain, audio, tmp_path / "p_events.tsv").events
-    assert [[e.columns[key] for key in ("trial", "response", "response2")] for e in events] == [
+    logged = read_events(log)
+    assert [[e.columns[key] for key in ("trial", "response", "response2")] for e in logged] == [
         ["1", "ba", ""],
         ["2", "ta", ""],
         ["3", "ba", "ta"],
         ["4", "", ""],
     ]
-    assert float(events[1].columns["response_time"]) > 1
-    truth = heard_onsets(audio[:, 4:], 0.05)[
-        [0, 1, 3, 4]
-    ]  # the first playing of trial 3 has no row
-    assert set(truth) <= set(heard_onsets(audio))
-    assert [event.onset for event in events] == pytest.approx(truth * 1.0001, abs=0.001)
-    logged = [event.onset for event in read_events(log)]
-    assert np.diff(logged)[[0, 2]] == pytest.approx(np.diff(truth)[[0, 2]], abs=1e-5)
+    # On the audio clock, the next sound comes at least a second after the answer.
+    answered = logged[0].onset + float(logged[0].columns["response_time"])
+    assert logged[0].onset <= answered <= logged[1].onset - 0.999
     assert dichotic_score(log).trials == 4
     with pytest.raises(SonifyError, match="finished test"):
         ResponseLog(log, None, {}).remaining(schedule(ResponseLog(log, None, {}).settings).cues)
+
+    need_unbroken_sound(capfd)
+    audio = played()
+    events = through_eeg(chain, audio, tmp_path / "p_events.tsv").events
+    assert [event.columns["response"] for event in events] == ["ba", "ta", "ba", ""]
+    truth = np.delete(heard_onsets(audio[:, 4:], 0.05), 2)  # trial 3's first playing has no row
+    assert set(truth) <= set(heard_onsets(audio))
+    assert [event.onset for event in events] == pytest.approx(truth * 1.0001, abs=0.001)
+    steps = np.diff([event.onset for event in logged])
+    assert steps[[0, 2]] == pytest.approx(np.diff(truth)[[0, 2]], abs=1e-5)
+
+
+def test_a_running_test_is_decoded_online_by_the_ear_that_won(jack, tmp_path, caplog):
+    import pylsl
+
+    caplog.set_level("INFO", "sonify")
+    name, port, log = uuid.uuid4().hex, free_port(), tmp_path / "p.csv"
+    sent = ["--lsl-out", f"{name}-m", "--osc-out", port]
+    options = [*QUICK, *sent, "--practice", 0, "--repeats", 2, "--set", "headphone_check=no"]
+    cues = schedule(DichoticSettings(syllable_names=("ba", "ta"), repeats=2, jitter=0.05)).cues
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 2, 100, "float32", name))
+    stop = threading.Event()
+
+    def amplifier():
+        start, rng = pylsl.local_clock(), np.random.default_rng(0)
+        for sample in itertools.count():
+            if stop.wait(start + sample / 100 - pylsl.local_clock()):
+                return
+            outlet.push_sample(rng.standard_normal(2).tolist(), start + sample / 100)
+
+    def enough(_):
+        raise KeyboardInterrupt
+
+    def decode(markers):
+        options = {"tmax": 0.2, "duration": 90, "on_decision": enough}
+        return decode_online(f"lsl:{name}", markers=markers, **options)
+
+    with ThreadPoolExecutor() as pool, terminal(jack, log, *options) as (_, after):
+        try:
+            pool.submit(amplifier)
+            after("Press Space")
+            decodings = pool.map(decode, [f"lsl:{name}-m", f"osc:{port}"])
+            eventually(lambda: caplog.text.count("Decoding") == 2)
+            after(None, " ")
+            ears = iter(["left", "right", "right"])
+            for cue in cues:
+                ear = "left" if cue.label in ("ba-ba", "ta-ta") else next(ears, None)
+                if not ear:
+                    break
+                after(f"Trial {cue.columns['trial']} ", cue.columns[ear][0])
+            results = list(decodings)
+        finally:
+            stop.set()
+    for result in results:
+        assert result.learnt == {"left": 1, "right": 2}
+        assert [decision.label for decision in result.decisions] == ["right"]
 
 
 def test_passive_listening_sends_markers(jack, tmp_path):
@@ -161,36 +225,6 @@ def test_passive_listening_sends_markers(jack, tmp_path):
     expected = [["trial", number, *row] for number, row in enumerate(rows, 1)]
     assert [(m.address, m.params) for m in messages] == [("/sonify/event", e) for e in expected]
     assert markers == ["/".join(map(str, row)) for row in expected[-len(markers) :]]
-
-
-@pytest.mark.parametrize(
-    ("name", "spoil", "options", "message"),
-    [
-        ("responses.csv", str, ["--seed", 2], "begun with seed = 1, not 2"),
-        ("other.csv", str, [], "not the trial that these settings give"),
-        ("responses.csv", lambda text: text.replace(",", ";"), [], "never overwritten"),
-        ("responses.csv", lambda text: text + "1,1,5,fr", [], "line 6: this is not a whole row"),
-        ("stimulus.csv", str, [], "belong to another file"),
-        ("responses.csv", str, [], "not a terminal"),  # a version 1 log is accepted
-    ],
-)
-def test_a_log_that_cannot_be_resumed_is_left_alone(cli, name, spoil, options, message):
-    shutil.copytree(ROOT / "tests/stored/v1", ".", dirs_exist_ok=True)
-    text = spoil(Path("responses.csv").read_text())
-    Path(name).write_text(text)
-    result = cli("dichotic", "run", name, *options)
-    assert result.returncode == 2
-    assert message in result.stderr
-    assert Path(name).read_text() == text
-
-
-def test_logs_and_other_files_do_not_replace_each_other(cli):
-    shutil.copytree(ROOT / "tests/stored/v1", ".", dirs_exist_ok=True)
-    align = "sync sync.csv --fs 125 --channel AUX --events stimulus_events.tsv -o responses.csv"
-    assert "never overwritten" in cli(*align.split()).stderr
-    Path("bids_events.tsv").write_text("onset")
-    assert "would replace bids_events.tsv" in cli("dichotic", "run", "bids.csv").stderr
-    assert "belongs to the responses" in cli("stimulus", "assr", "-o", "responses.wav").stderr
 
 
 @pytest.fixture

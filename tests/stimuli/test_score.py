@@ -131,3 +131,10 @@ def test_a_recording_of_version_1_marks_always_aligns(cli):
     )
     onsets = [event.onset for event in read_events(Path("a.tsv"))]
     assert onsets == pytest.approx([event.onset for event in read_events(events)], abs=0.001)
+
+
+def test_full_width_letters_and_a_full_stop_make_no_new_block_or_syllable(table):
+    wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "free")
+    rows = ["free,ba,da,da", "Free.,ba,da,\uff44\uff41", f"{wide},ba,da,ba"]
+    (block,) = dichotic_score(table(*rows, header="block,left,right,response")).blocks.values()
+    assert (block.right, block.left) == (2, 1)

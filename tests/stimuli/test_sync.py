@@ -206,6 +206,15 @@ def test_the_command_keeps_the_columns_and_never_its_inputs_place(cli, chain, tm
     assert "7 of 7" in cli(*command[:5], "few.tsv").stdout
 
 
+@pytest.mark.parametrize("separator", [",", ".", "\N{NO-BREAK SPACE}"])
+def test_marks_that_a_spreadsheet_grouped_in_thousands_are_read(chain, separator):
+    events = [
+        replace(e, columns={"mark": f"{int(e.columns['mark']):,}".replace(",", separator)})
+        for e in played()[0]
+    ]
+    assert align(recorded_once(chain), events).marks_found == 36
+
+
 @settings(max_examples=60)
 @given(
     st.lists(

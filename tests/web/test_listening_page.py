@@ -1,14 +1,12 @@
 import csv
 import json
 import re
-import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
-import soundfile
 from playwright.sync_api import expect
 
 from sonify.experiments.listening.plan import sound_path
@@ -54,7 +52,7 @@ def test_a_test_is_taken_by_keyboard_killed_and_resumed(page, make):
         expect(page.get_by_role("heading", name="Thank you")).to_be_focused()
         assert process.wait(30) == 0
         assert process.stderr.read() == ""
-    assert column(folder / "responses-A.csv", "answer") == ["no", "yes"]
+    assert column(folder / "responses-A.csv", "response") == ["no", "yes"]
 
 
 def test_where_takes_the_last_two_places_marked(page, make):
@@ -74,7 +72,7 @@ def test_where_takes_the_last_two_places_marked(page, make):
         expect(page.locator("#count")).to_have_text("Trial 2 of 2")
         expect(page.locator("[aria-pressed=true]")).to_have_count(0)
         page.goto("about:blank")
-    assert column(session.log, "answer") + column(session.log, "second_answer") == ["8", "9"]
+    assert column(session.log, "response") + column(session.log, "response2") == ["8", "9"]
 
 
 def test_a_pair_is_heard_in_the_logged_order_and_replays_are_counted(page, make):
@@ -97,9 +95,9 @@ def test_a_pair_is_heard_in_the_logged_order_and_replays_are_counted(page, make)
         expect(page.locator("#count")).to_have_text("Trial 2 of 6")
         page.unroute_all(behavior="wait")
         page.goto("about:blank")
-    pair = column(session.log, "sound") + column(session.log, "second_sound")
+    pair = column(session.log, "sound") + column(session.log, "sound2")
     assert heard[:4] == [sound_path(folder, int(number)).read_bytes() for number in pair] * 2
-    assert column(session.log, "answer") + column(session.log, "plays") == ["4", "4"]
+    assert column(session.log, "response") + column(session.log, "plays") == ["4", "4"]
 
 
 @pytest.mark.parametrize(("test", "answer"), [("localised", "no"), ("where", 3), ("synchrony", 1)])
@@ -135,13 +133,20 @@ def test_a_room_test_sounds_from_the_loudspeaker_that_is_the_answer(make, http, 
     folder, _ = make("where", count=2, layout="studio15", sample_rate=48_000, length=2)
     with running(folder, jack.env) as (process, url):
         ports = [f"PortAudio:out_{n}" for n in range(15)]
-        record = ["jack_rec", "-f", tmp_path / "room.wav", "-d", "4", "-B", "400000", *ports]
-        with subprocess.Popen(record, env=jack.env, stdout=subprocess.DEVNULL):
-            jack.wait_for_port("jackrec:input15")
-            assert json.loads(http(url + "play", {"trial": 1, "sound": 0})[1]) == {"whole": True}
-        loudest = int(np.argmax(soundfile.read(tmp_path / "room.wav")[0].std(axis=0))) + 1
+        path = tmp_path / "room.wav"
+        record = ["jack_rec", "-f", path, "-d", "600", "-b", "16", "-B", "400000", *ports]
+        with subprocess.Popen(record, env=jack.env, stdout=subprocess.DEVNULL) as recorder:
+            try:
+                jack.wait_for_port("jackrec:input15")
+                played = json.loads(http(url + "play", {"trial": 1, "sound": 0})[1])
+            finally:
+                recorder.terminate()
+        assert played == {"whole": True}
+        data = path.read_bytes().partition(b"data")[2][4:]  # the header is unfinished
+        heard = np.frombuffer(data, "<i2", len(data) // 30 * 15).reshape(-1, 15)
+        loudest = int(heard.std(axis=0).argmax()) + 1
         http(url + "answer", {"trial": 1, "answer": [loudest]})
-        process.send_signal(signal.SIGINT)
+        process.terminate()  # a shell's background job ignores SIGINT
         assert process.wait(30) == 130
         assert "1 of 2 trials answered" in process.stderr.read()
     assert column(folder / "responses-A.csv", "correct") == ["yes"]

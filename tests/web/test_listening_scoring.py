@@ -7,7 +7,7 @@ import pytest
 from sonify.experiments.listening.scoring import listen_score
 
 COMMON = "version,test,id,listener,trial,trials,sound,"
-WHERE = COMMON + "answer,second_answer,expected,second_strongest,third_strongest,places"
+WHERE = COMMON + "response,response2,expected,second_strongest,third_strongest,places"
 CORRELATIONS = [0.06, 0.28, 0.49, 0.71]  # set A of Kaniwa et al., table 5
 
 
@@ -27,11 +27,11 @@ def write(tmp_path):
 
 def localised(write, listener, correct, trials):
     rows = [(n + 1, "yes" if n < correct else "no", "yes") for n in range(trials)]
-    return write("localised", COMMON + "answer,expected", listener, rows)
+    return write("localised", COMMON + "response,expected", listener, rows)
 
 
 def synchrony(write, listener, answers):
-    columns = COMMON + "second_sound,set,correlation,second_correlation,answer"
+    columns = COMMON + "sound2,set,correlation,correlation2,response"
     rows = []
     for n, ((i, j), answer) in enumerate(
         zip(itertools.combinations(range(4), 2), answers, strict=False)
@@ -45,8 +45,8 @@ def synchrony(write, listener, answers):
 def test_one_listener_gets_the_exact_binomial_interval_and_p(write):
     [result] = listen_score(localised(write, "A", 8, 10))
     assert result["accuracy"] == 0.8
-    assert result["interval"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
-    assert result["p"] == pytest.approx((45 + 10 + 1) / 1024)
+    assert result["ci"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
+    assert result["p_value"] == pytest.approx((45 + 10 + 1) / 1024)
 
 
 def test_a_group_gets_students_interval_over_its_listeners(write, tmp_path):
@@ -54,14 +54,16 @@ def test_a_group_gets_students_interval_over_its_listeners(write, tmp_path):
         localised(write, listener, correct, 100)
     [result] = listen_score(tmp_path)
     reach = 2.776 * np.sqrt(0.025 / 5)
-    assert result["interval"] == pytest.approx([0.7 - reach, 0.7 + reach], abs=1e-4)
-    assert result["p"] == pytest.approx(0.0237, abs=1e-4)  # t = 2.828 with 4 degrees of freedom
+    assert result["ci"] == pytest.approx([0.7 - reach, 0.7 + reach], abs=1e-4)
+    assert result["p_value"] == pytest.approx(
+        0.0237, abs=1e-4
+    )  # t = 2.828 with 4 degrees of freedom
 
 
 def test_listeners_who_agree_by_luck_are_no_surer_than_their_trials(write):
     [result] = listen_score(localised(write, "A", 4, 5), localised(write, "B", 4, 5))
-    assert result["interval"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
-    assert result["p"] == pytest.approx(56 / 1024)
+    assert result["ci"] == pytest.approx([0.4439, 0.9748], abs=1e-4)
+    assert result["p_value"] == pytest.approx(56 / 1024)
 
 
 def test_a_second_answer_doubles_chance_and_is_judged_by_the_top_three(write):
@@ -71,7 +73,7 @@ def test_a_second_answer_doubles_chance_and_is_judged_by_the_top_three(write):
     assert (result["correct"], result["scored"]) == (2, 6)
     assert result["chance"] == pytest.approx(10 / 15 / 6)
     none = (14 / 15) ** 2 * (13 / 15) ** 4
-    assert result["p"] == pytest.approx(1 - none - none * (2 / 14 + 4 * 2 / 13))
+    assert result["p_value"] == pytest.approx(1 - none - none * (2 / 14 + 4 * 2 / 13))
     assert result["two_answers"] == {"trials": 4, "both": 2, "one": 1, "neither": 1}
 
 
@@ -125,8 +127,8 @@ def test_a_log_saved_by_a_german_spreadsheet_scores_the_same(write):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("no,yes", "maybe,yes", "line 3: answer = 'maybe' is not one of"),
-        ("no,yes", ",yes", "line 3: answer is blank"),
+        ("no,yes", "maybe,yes", "line 3: response = 'maybe' is not one of"),
+        ("no,yes", ",yes", "line 3: response is blank"),
         ("2,2,2,no", "2,2,1,no", "answered trial 2 already"),
         ("\n1,", "\n2,", "format version 2"),
         ("expected", "other", "'expected' is missing"),

@@ -37,8 +37,8 @@ def test_naming_the_loudest_loudspeaker_scores_90_percent_and_guessing_scores_ch
         take(ListeningSession(folder, f"guesser {number}"), lambda _: rng.integers(1, 16))
     [result] = listen_score(folder)
     assert result["chance"] == pytest.approx(1 / 15)
-    assert result["interval"][0] < 1 / 15 < result["interval"][1] < 0.15
-    assert result["p"] > 0.05
+    assert result["ci"][0] < 1 / 15 < result["ci"][1] < 0.15
+    assert result["p_value"] > 0.05
 
 
 def test_hearing_the_voices_move_together_recovers_the_correlation(make):
@@ -96,7 +96,7 @@ def test_another_listeners_log_or_any_other_file_is_left_alone(begun, tmp_path):
     notes.write_text("a,b\n1,2\n")
     with pytest.raises(SonifyError, match="holds the answers of 'A'"):
         ListeningSession(folder, "B", begun.log)
-    with pytest.raises(SonifyError, match="left alone"):
+    with pytest.raises(SonifyError, match="never overwritten"):
         ListeningSession(folder, "B", notes)
 
 
@@ -104,13 +104,13 @@ def test_two_sittings_cannot_write_to_one_log(begun):
     take(ListeningSession(begun.log.parent, "A"), lambda _: 2, most=1)
     with pytest.raises(SonifyError, match="changed by another program"):
         take(begun, lambda _: 3)
-    assert [row["answer"] for row in rows(begun.log)] == ["1", "2"]
+    assert [row["response"] for row in rows(begun.log)] == ["1", "2"]
 
 
 def test_a_log_that_lost_its_last_line_end_is_still_resumed(begun):
     begun.log.write_bytes(begun.log.read_bytes().rstrip())
     take(ListeningSession(begun.log.parent, "A"), lambda _: 2)
-    assert [row["answer"] for row in rows(begun.log)] == ["1", "2", "2"]
+    assert [row["response"] for row in rows(begun.log)] == ["1", "2", "2"]
 
 
 @pytest.mark.parametrize("name", ["=1+1", "../../up", "#7", "007", 'a,"b"'])

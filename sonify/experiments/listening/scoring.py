@@ -84,9 +84,9 @@ def _accuracy(answers: Sequence[Answer]) -> dict[str, Any]:
 def _two_answers(answers: list[Where]) -> dict[str, int]:
     """Of the trials with two answers, in how many both, one or neither were in the top three."""
     hits = [
-        len({a.answer, a.second_answer} & {a.expected, a.second_strongest, a.third_strongest})
+        len({a.response, a.response2} & {a.expected, a.second_strongest, a.third_strongest})
         for a in answers
-        if a.second_answer
+        if a.response2
     ]
     counts = {"both": hits.count(2), "one": hits.count(1), "neither": hits.count(0)}
     return {"trials": len(hits)} | counts
@@ -95,7 +95,7 @@ def _two_answers(answers: list[Where]) -> dict[str, int]:
 def _scale(name: str, answers: list[Synchrony]) -> dict[str, Any] | None:
     """One set's scale, from the listeners who judged all its pairs."""
     correlations = {a.sound: a.correlation for a in answers}
-    correlations |= {a.second_sound: a.second_correlation for a in answers}
+    correlations |= {a.sound2: a.correlation2 for a in answers}
     if len(correlations) > SET_SIZE:
         raise SonifyError(f"Set {name} has the sounds {listing(correlations)}, not {SET_SIZE}.")
     sounds = sorted(correlations, key=lambda sound: (correlations[sound], sound))
@@ -107,8 +107,8 @@ def _scale(name: str, answers: list[Synchrony]) -> dict[str, Any] | None:
     preferences = np.zeros((len(whole), SET_SIZE, SET_SIZE))
     for table, own in zip(preferences, whole, strict=True):
         for answer in own:
-            first, second = sounds.index(answer.sound), sounds.index(answer.second_sound)
-            table[second, first], table[first, second] = answer.answer - 3, 3 - answer.answer
+            first, second = sounds.index(answer.sound), sounds.index(answer.sound2)
+            table[second, first], table[first, second] = answer.response - 3, 3 - answer.response
     values, yardstick = statistics.scheffe(preferences)
     rising = np.array([correlations[sound] for sound in sounds])
     return {

@@ -109,7 +109,7 @@ class ListeningSession:
             "trial": self.answered + 1,
             "trials": self.trials,
             "sound": sound.number,
-            "answer": given[0],
+            "response": given[0],
         }
         if self.test == "localised":
             return build(
@@ -117,7 +117,7 @@ class ListeningSession:
             )
         if self.test == "synchrony":
             row |= {"set": sound.set, "correlation": sound.correlation}
-            row |= {"second_sound": trial[1].number, "second_correlation": trial[1].correlation}
+            row |= {"sound2": trial[1].number, "correlation2": trial[1].correlation}
             return build(Synchrony, row, "Answer")
         numbers = [place.number for place in self.places]
         for number in given:
@@ -125,5 +125,5 @@ class ListeningSession:
                 raise SonifyError(f"There is no place {number!r}. Choose from {listing(numbers)}.")
         ranks = ("expected", "second_strongest", "third_strongest")
         row |= dict(zip(ranks, sound.strongest, strict=True))
-        row |= {"second_answer": given[1] if given[1:] else None, "places": len(numbers)}
+        row |= {"response2": given[1] if given[1:] else None, "places": len(numbers)}
         return build(Where, row, "Answer")

@@ -14,7 +14,7 @@ def accuracy(correct: Sequence[bool], chances: Sequence[float]) -> dict[str, Any
     hits, trials = sum(correct), len(correct)
     result: dict[str, Any] = {"correct": hits, "scored": trials}
     if not trials:
-        return result | dict.fromkeys(("accuracy", "interval", "chance", "p"))
+        return result | dict.fromkeys(("accuracy", "ci", "chance", "p_value"))
     # The chance of a hit differs between trials, as it doubles with a second answer.
     guesses = np.ones(1)
     for chance in chances:
@@ -22,9 +22,9 @@ def accuracy(correct: Sequence[bool], chances: Sequence[float]) -> dict[str, Any
     interval = stats.binomtest(hits, trials).proportion_ci(LEVEL)
     return result | {
         "accuracy": hits / trials,
-        "interval": [float(interval.low), float(interval.high)],
+        "ci": [float(interval.low), float(interval.high)],
         "chance": float(np.mean(chances)),
-        "p": min(1.0, float(guesses[hits:].sum())),
+        "p_value": min(1.0, float(guesses[hits:].sum())),
     }
 
 
@@ -37,15 +37,15 @@ def group_accuracy(listeners: Sequence[dict[str, Any]], pooled: dict[str, Any]) 
     student = stats.t(len(scored) - 1)
     reach = student.ppf((1 + LEVEL) / 2) * own.std(ddof=1) / np.sqrt(len(own))
     error = max((own - chance).std(ddof=1) / np.sqrt(len(own)), 1e-12)
-    low, high = pooled["interval"]
+    low, high = pooled["ci"]
     return pooled | {
         "accuracy": float(own.mean()),
-        "interval": [
+        "ci": [
             float(max(0, min(low, own.mean() - reach))),
             float(min(1, max(high, own.mean() + reach))),
         ],
         "chance": float(chance.mean()),
-        "p": max(pooled["p"], float(student.sf((own - chance).mean() / error))),
+        "p_value": max(pooled["p_value"], float(student.sf((own - chance).mean() / error))),
     }
 
 
