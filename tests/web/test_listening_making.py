@@ -96,6 +96,29 @@ def test_where_puts_the_answer_at_each_place_once_and_plays_the_stated_electrode
         assert levels[ranked[4] - 1] == 0
 
 
+def test_where_leaves_out_near_ties_unless_the_count_needs_them(make, caplog):
+    recording = trials([[1, 9, 8.9, 1]] * 5 + [[1, 1, 3, 1]] * 3)
+    _, plan = make("where", recording, length=2)
+    assert sorted(sound.start for sound in plan.sounds) == [10, 12, 14]
+    assert "In only 3 of 8 trials" in caplog.text
+    assert len(make("where", recording, "four", length=2, count=4)[1].sounds) == 4
+    assert "1 near ties" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("formats/physionet-64ch.edf", {"freq": 10, "length": 2}),
+        ("steady-state/ssvep_raw.fif", {"freq": 13, "length": 10}),
+    ],
+)
+def test_in_real_recordings_the_answer_to_where_is_the_loudest(make, data, name, options):
+    folder, plan = make("where", data / name, layout="studio15", **options)
+    levels = [soundfile.read(sound_path(folder, s.number))[0].std(axis=0) for s in plan.sounds]
+    assert len(levels) >= 5
+    assert [own.argmax() + 1 for own in levels] == [s.strongest[0] for s in plan.sounds]
+
+
 def test_on_headphones_the_answers_side_is_the_louder_ear(make):
     folder, plan = make("where", trials([[1, 1, 9, 1]] * 8), length=2)
     azimuths = {place.number: place.azimuth for place in plan.places}

@@ -1,8 +1,8 @@
 """Cutting recordings into trials, and taking the measures by which trials are picked."""
 
+import dataclasses
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,18 +25,19 @@ MAX_CANDIDATES = 5000
 _ARTEFACT = 8.0  # neighbouring bins this far above the recording's usual level
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Candidate:
     recording: Recording
     span: Span
     feature: np.ndarray  # (frames, electrodes) what is sonified, before it is normalised
+    shares: np.ndarray  # (frames,) of the sound's length; the first and last are held to its ends
     power: np.ndarray  # (electrodes,) mean microvolts squared in the stimulus bin
     noise: np.ndarray  # (electrodes,) the same in its neighbours
 
     def only(self, columns: Sequence[int]) -> "Candidate":
         own = list(columns)
-        return Candidate(
-            self.recording, self.span, self.feature[:, own], self.power[own], self.noise[own]
+        return dataclasses.replace(
+            self, feature=self.feature[:, own], power=self.power[own], noise=self.noise[own]
         )
 
     @cached_property
@@ -55,10 +56,20 @@ class Candidate:
         unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-30)
         return float((unit.T @ unit)[np.triu_indices(unit.shape[1], 1)].mean())
 
+    @cached_property
+    def _strengths(self) -> np.ndarray:
+        return np.sqrt(self.shares @ self.feature**2)
+
     @property
     def strongest(self) -> list[int]:
-        """Electrodes, by the RMS of their course, from the strongest down."""
-        return np.argsort(-(self.feature**2).mean(axis=0), kind="stable").tolist()
+        """Electrodes, by the RMS of their course as it is heard, from the strongest down."""
+        return np.argsort(-self._strengths, kind="stable").tolist()
+
+    @property
+    def lead(self) -> float:
+        """The strongest electrode over the second."""
+        second, first = np.sort(self._strengths)[-2:]
+        return float(first / max(second, 1e-30))
 
 
 def gather(
@@ -160,4 +171,7 @@ def _measure(
         settings, recording.sample_rate, len(selection.sources), selection.reference
     ).process(samples)
     feature = frames.feature(settings).astype(float)
-    return Candidate(recording, span, feature, frames.power.mean(axis=0), frames.noise.mean(axis=0))
+    length = (span.stop - span.start) / recording.sample_rate
+    shares = np.diff((frames.times[1:] + frames.times[:-1]) / 2 / length, prepend=0, append=1)
+    power, noise = frames.power.mean(axis=0), frames.noise.mean(axis=0)
+    return Candidate(recording, span, feature, shares, power, noise)

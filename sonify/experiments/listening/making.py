@@ -87,11 +87,15 @@ def listen_make(
                 f"A trial holds {len(candidates[0].feature)} windows of {chosen.window:g} s, too "
                 "few to correlate. Use a longer --length or --trial, or --set window=0.25."
             )
-        count = picking.settle_count(test, count, len(candidates))
+        fewest, count = count or 2, picking.settle_count(test, count, len(candidates))
         places: list[Place] = []
         if test == "where":
             names, places, candidates = _one_per_place(names, candidates, chosen, layout)
-        picks = _pick(test, candidates, count, names, places, rng)
+            picks = _shuffled(
+                picking.with_one_answer(candidates, count, fewest), names, places, rng
+            )
+        else:
+            picks = _pick(test, candidates, count)
         chosen = replace(chosen, channels=tuple(names))
 
         # The files' numbers say nothing of their answers.
@@ -203,20 +207,17 @@ def _one_per_place(
     return [names[column] for column in columns], places, [c.only(columns) for c in candidates]
 
 
-def _pick(
-    test: str,
-    candidates: list[Candidate],
-    count: int,
-    names: list[str],
-    places: list[Place],
-    rng: np.random.Generator,
-) -> list[_Pick]:
+def _pick(test: str, candidates: list[Candidate], count: int) -> list[_Pick]:
     if test == "synchrony":
         sets = picking.synchrony_sets(candidates, count)
         return [_Pick(c, {"set": name}) for name, chosen in sets.items() for c in chosen]
     most, least = picking.extremes(candidates, count)
-    if test == "localised":
-        return [_Pick(c, {"localised": n < count}) for n, c in enumerate(most + least)]
+    return [_Pick(c, {"localised": n < count}) for n, c in enumerate(most + least)]
+
+
+def _shuffled(
+    most: list[Candidate], names: list[str], places: list[Place], rng: np.random.Generator
+) -> list[_Pick]:
     picks = []
     orders = picking.shuffles([c.strongest[0] for c in most], len(places), rng)
     for candidate, order in zip(most, orders, strict=True):

@@ -18,6 +18,7 @@ MAX_COUNT = {"localised": 200, "where": 200, "synchrony": 26}
 MIN_PLACES = 4
 _LIKE_RMS = 1.1  # the paper's sets span up to 9 %
 _CLEAR_STEP = 0.05
+_CLEAR_LEAD = 1.2
 
 
 def settle_count(test: str, wanted: int | None, available: int) -> int:
@@ -47,6 +48,25 @@ def extremes(
     """The most and the least localised trials."""
     ranked = sorted(candidates, key=lambda candidate: -candidate.spread)
     return ranked[:count], ranked[-count:]
+
+
+def with_one_answer(candidates: Sequence[Candidate], count: int, fewest: int) -> list[Candidate]:
+    """The most localised trials whose strongest electrode has no close rival.
+
+    Near ties have no right answer to "where", so they only make up the `fewest` that are needed.
+    """
+    clear = extremes([c for c in candidates if c.lead >= _CLEAR_LEAD], count)[0]
+    tied = sorted((c for c in candidates if c.lead < _CLEAR_LEAD), key=lambda c: -c.lead)
+    added = tied[: max(0, fewest - len(clear))]
+    if len(clear) < count:
+        log.warning(
+            "In only %d of %d trials is one electrode clearly the strongest, so %s. "
+            "More recordings or a shorter --length would give more.",
+            len(clear),
+            len(candidates),
+            f"{len(added)} near ties are used too" if added else "the test has just those",
+        )
+    return clear + added
 
 
 def synchrony_sets(candidates: Sequence[Candidate], count: int) -> dict[str, list[Candidate]]:

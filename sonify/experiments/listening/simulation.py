@@ -31,12 +31,15 @@ def simulate_trials(
     places, samples = to_vectors(directions), round(length * SAMPLE_RATE)
     if count * len(_SHARES) * len(names) * samples > _MAX_VALUES:
         raise SonifyError("That is too much to simulate. Lower --count or --length.")
-    responses = _synchronous if test == "synchrony" else _localised
+    if test == "synchrony":
+        responses = _synchronous(count, places, samples, rng)
+    else:
+        responses = _localised(count, 1 if test == "where" else 2, places, samples, rng)
     carrier = np.sin(2 * np.pi * freq * np.arange(samples) / SAMPLE_RATE)
     data = np.hstack(
         [
             background(places, samples, SAMPLE_RATE, rng) + amplitude * carrier
-            for amplitude in responses(count, places, samples, rng)
+            for amplitude in responses
         ]
     )
     return Recording(
@@ -45,12 +48,12 @@ def simulate_trials(
 
 
 def _localised(
-    count: int, places: np.ndarray, samples: int, rng: np.random.Generator
+    count: int, every: int, places: np.ndarray, samples: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Amplitudes (electrodes, samples): an even response, with a focus in every other trial."""
+    """Amplitudes (electrodes, samples): an even response, with a focus in one trial of `every`."""
     for trial in range(2 * count + 6):
         nearness = np.exp(12 * (places @ rng.choice(places) - 1))
-        level = rng.uniform(2, 3) + trial % 2 * rng.uniform(2.5, 6) * nearness
+        level = rng.uniform(2, 3) + (trial % every == every - 1) * rng.uniform(2.5, 6) * nearness
         yield level[:, None] * (1 + 0.15 * _drift(len(places), samples, rng))
 
 
