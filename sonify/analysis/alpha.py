@@ -30,6 +30,7 @@ _PEAK_SEARCH = (7.0, 14.0)  # hertz, for band = individual
 _PEAK_REACH = 2.0
 _SHORTEST_TASK = 0.99  # seconds; briefer events are taken for stimuli unless they are asked for
 _SHORTEST_WINDOW = 0.25
+_MOST_TASKS = 8
 
 
 def band_measures(
@@ -176,9 +177,12 @@ def _tasks(study: Study, settings: AsymmetrySettings, table: bool) -> list[tuple
     """Each stretch of a task with its length in seconds, or else the whole recording."""
     recording = study.recording
     choices = (settings.event, settings.where, settings.by, settings.tmax, study.responses)
-    asked = table or settings.tmin or any(choices)
     labels = [event.label for event in recording.events if not is_spoilt(event)]
-    if asked or 2 <= len(set(labels)) <= 8:
+    few = len(set(labels)) <= _MOST_TASKS
+    # A table of many kinds of brief events, such as a dichotic test's, lists stimuli, not tasks.
+    brief = any(0 < event.duration < _SHORTEST_TASK for event in recording.events)
+    asked = (table and (few or not brief)) or settings.tmin or any(choices)
+    if asked or (few and len(set(labels)) > 1):
         trials = choose_trials(recording, settings, study.responses)
         following = time_to_next(recording, [trial.time for trial in trials])
         ends = [

@@ -79,11 +79,16 @@ def _report(result: "Decoding") -> None:
     print(f"{settings.method}, {plan}, {len(result.trials)} trials{shuffled}:")
     mean = f"mean of {len(groups)} groups" * (len(groups) > 1)
     chance = f"chance {1 / len(result.classes):.3f}"
+    best = " of the best group" * bool(mean)
     rows = [
         ["AUC", f"{result.auc:.3f}", mean],
-        ["balanced accuracy", f"{result.balanced_accuracy:.3f}", chance],
-        ["permutation p", _p(result.p_value), f"{settings.permutations} permutations"],
-        ["chi-square", f"{test['value']:.1f}", f"{test['dof']} d.f., p = {test['p_value']:.2g}"],
+        ["balanced accuracy", f"{result.balanced_accuracy:.3f}", f"{mean}; " * bool(mean) + chance],
+        [f"permutation p{best}", _p(result.p_value), f"{settings.permutations} permutations"],
+        [
+            f"chi-square{best}",
+            f"{test['value']:.1f}",
+            f"{test['dof']} d.f., p = {test['p_value']:.2g}",
+        ],
     ]
     print_table(rows, indent="  ")
     if len(groups) > 1:
@@ -95,7 +100,7 @@ def _report(result: "Decoding") -> None:
             for group in ranked[:_SHOWN]
         ]
         print_table([["channel", "from", "to", "AUC", "accuracy", "p"], *rows], indent="  ")
-    _print_confusion(result.best["confusion"], result.classes, " of the best group" * bool(mean))
+    _print_confusion(result.best["confusion"], result.classes, best)
 
 
 def _p(value: float | None) -> str:

@@ -54,6 +54,12 @@ def test_brief_events_are_not_taken_for_tasks(record):
     ]
 
 
+def test_a_table_of_many_kinds_of_brief_sounds_is_not_taken_for_tasks(cli, saved, record):
+    events = [(1.0 + n, 0.4, f"pair{n}") for n in range(36)]
+    source = saved(record(alpha([[1, 1], [2, 2]], [10, 10]), events))
+    assert json.loads(cli("asymmetry", *source, "--json").stdout)["classes"] == ["all"]
+
+
 def test_an_artefact_does_not_count_as_alpha(record):
     eeg = alpha([[2, 2], [2, 2]], [10, 10])
     eeg[0, 3000:3050] *= 100

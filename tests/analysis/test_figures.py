@@ -30,6 +30,15 @@ def test_a_scalp_map_has_the_left_on_the_left_and_the_nose_on_top(record):
     assert image.origin == "lower" and column < len(field) / 2 < row  # F3
 
 
+def test_a_10_20_cap_has_every_row_named(record):
+    names = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+    eeg = np.random.default_rng(0).standard_normal((19, 1400))
+    recording = record(eeg, [(1.0 + n, 0, "ab"[n % 2]) for n in range(12)], names)
+    figure = sonify.decode(recording, permutations=0).figure()
+    (axes,) = [axes for axes in figure.axes if axes.get_title() == "F ratio"]
+    assert [label.get_text() for label in axes.get_yticklabels()] == names
+
+
 def test_channels_with_no_places_get_bars(record):
     eeg = np.outer([1, 3, 2], np.hanning(300))
     result = sonify.average(record(eeg, [(1, 0, "a")], ["ch1", "ch2", "ch3"]), interval=(0.3, 0.6))

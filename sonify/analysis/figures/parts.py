@@ -21,7 +21,7 @@ WIDTH = 11.0  # inches
 MOST_ROWS = 8
 MOST_MAPS = 6
 SIDES = {"left": "#0072b2", "right": "#d55e00"}
-_MOST_NAMES = 16
+_MOST_NAMES = 32
 _REACH = 0.55  # how far a map is drawn from an electrode, in head radii
 _STYLE: Any = {
     "text.parse_math": False,  # a class may be called $1
@@ -117,7 +117,8 @@ def _scalp(axes: Axes, channels: list[Channel], values: np.ndarray, scale: Scala
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     step = -(-len(names) // _MOST_NAMES)
-    axes.set_yticks(range(0, len(names), step), names[::step], size=7)
+    axes.set_yticks(range(0, len(names), step), names[::step])
+    axes.tick_params("y", labelsize=min(7, 150 * step / len(names)))
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
