@@ -121,9 +121,13 @@ def test_a_suspended_player_goes_on_when_it_is_resumed(jack, eeg):
     options = ("--freq", 40, "--device", "system jack", "--record", take)
     process = jack.sonify("play", eeg, *options, stderr=PIPE, start_new_session=True)
     eventually(lambda: take.exists() and take.stat().st_size > 100_000)
+    jack.process.send_signal(signal.SIGSTOP)  # the device sleeps first, and wakes last
+    time.sleep(0.2)
     os.killpg(process.pid, signal.SIGSTOP)
-    time.sleep(2.2)  # longer than a device may stall
+    time.sleep(2.1)  # longer than a device may stall
     os.killpg(process.pid, signal.SIGCONT)
+    time.sleep(0.1)
+    jack.process.send_signal(signal.SIGCONT)
     assert finish(process)[0] == 0 and soundfile.info(take).duration == 3
 
 
