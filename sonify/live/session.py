@@ -101,12 +101,14 @@ def play(
         desk = Desk(feed, chosen, layout, preset_name(preset))
         if take:
             check_take(take, inputs)
+        urgent = bool(found and (stream or listen))
         setup = Setup(
             scene,
             found,
             room.wire(scene, found, outputs) if found else (),
-            (buffer_ms or (_QUICK_MS if found and (stream or listen) else _EASY_MS)) / 1000,
+            (buffer_ms or (_QUICK_MS if urgent else _EASY_MS)) / 1000,
             buffer_ms is None,
+            urgent,
             duration or math.inf,
             take and take.resolve(),
             chosen.bits,

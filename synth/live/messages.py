@@ -27,6 +27,7 @@ class Setup:
     outputs: Sequence[int]
     buffer: float  # seconds queued in front of the device
     may_grow: bool  # whether an underrun makes the queue longer
+    urgent: bool  # whether delay matters enough to shorten it again
     duration: float = math.inf
     record: Path | None = None
     bits: int = 32

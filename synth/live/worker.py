@@ -19,6 +19,7 @@ from synth.errors import SonifyError
 from synth.live.mailbox import Mailbox
 from synth.live.messages import LOAD_BINS, Plan, Setup, Status
 from synth.live.performer import BLOCK, FADE_SECONDS, Performer
+from synth.live.slack import Slack
 from synth.outputs.devices import find_device, usable_rate
 from synth.outputs.pacer import Pacer
 from synth.outputs.playback import Playback
@@ -46,8 +47,9 @@ def _play(
         stack.enter_context(output)
         if setup.may_grow:  # a device takes its own period's worth at one go
             output.buffer = max(buffer, BLOCK + round(output.device_latency * rate))
-        longest = min(output.buffer + round(_MOST_GROWTH_SECONDS * rate), output.capacity)
         output.buffer = least = min(output.buffer, output.capacity)
+        room = min(round(_MOST_GROWTH_SECONDS * rate), output.capacity - least)
+        slack = Slack(room // BLOCK, setup.urgent)
         reply(None)
         while (plan := plans.take()) is None:
             if leaving.wait(0.002):
@@ -88,7 +90,7 @@ def _play(
             if recorder:
                 recorder.write(block)
             if setup.may_grow:
-                output.buffer = min(least + output.underruns * BLOCK, longest)
+                output.buffer = least + BLOCK * slack.blocks(output.underruns, began)
             np.maximum(np.abs(block.T, order="C").max(axis=1), levels * decay, out=levels)
             reports.put(status().pack())
             loads[min(100, math.ceil((time.perf_counter() - began) * rate / BLOCK * 100))] += 1

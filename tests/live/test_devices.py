@@ -12,6 +12,7 @@ from live_support import NAMES, two_tones
 from support import STUDIO, eventually, need_program, write_csv
 
 import sonify
+from synth.live.slack import Slack
 from synth.outputs.devices import Device, route
 
 
@@ -129,6 +130,18 @@ def test_a_suspended_player_goes_on_when_it_is_resumed(jack, eeg):
     time.sleep(0.1)
     jack.process.send_signal(signal.SIGCONT)
     assert finish(process)[0] == 0 and soundfile.info(take).duration == 3
+
+
+def test_a_bad_moment_adds_no_lasting_delay_and_a_slow_machine_gets_few_clicks():
+    for eager, left in ((True, 0), (False, 18)):
+        slack = Slack(18, eager)
+        added = [slack.blocks(30, second) for second in range(60)]
+        assert (added[0], added[-1]) == (18, left)
+
+    slack, underruns = Slack(18, True), 0
+    for second in range(4 * 3600):
+        underruns += slack.blocks(underruns, second) < 3  # this machine needs three
+    assert underruns == 3 + 7  # after waits of 2, 8, 32 ... 8192 s
 
 
 def test_alsa_gets_its_own_order_of_surround_channels():
