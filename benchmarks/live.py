@@ -150,6 +150,20 @@ def studio(source: object, web: bool, gentle: bool, **options: object) -> Iterat
         yield player, port
 
 
+@contextmanager
+def noting_steal() -> Iterator[None]:
+    """Say how much time a virtual machine's host took away: no program can play through that."""
+
+    def ticks() -> np.ndarray:
+        return np.array(Path("/proc/stat").read_text().split()[1:9], int)
+
+    before = ticks()
+    yield
+    spent = ticks() - before
+    print(f"  the host took {spent[7] / spent.sum():.1%} of the processors' time", flush=True)
+
+
+@noting_steal()
 def endurance(eeg: Path, seconds: float, web: bool, layout: str) -> None:
     options = {"layout": layout, "preset": "temporal", "osc_out": free_port()}
     with (
@@ -166,6 +180,7 @@ def endurance(eeg: Path, seconds: float, web: bool, layout: str) -> None:
     print(f"  device underruns: ours {state['device_underruns']}, an empty callback's {theirs}")
 
 
+@noting_steal()
 def latency(eeg: Path, kind: str, trials: int, web: bool) -> None:
     # Fast pulses and a window that weighs its newest sample in full show a change at once.
     options: dict = {"rate_range": (2000, 2000), "window": 0.1, "window_shape": "rectangular"}

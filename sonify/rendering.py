@@ -72,6 +72,10 @@ def render(
     # Taken for a switch, --report would swallow the name of a recording, and replace it.
     if report and Path(report).suffix.lower() not in (".html", ".htm"):
         raise SonifyError(f"{report}: the report is a web page, so its name must end in .html.")
+    if controls:
+        from sonify.experiments.keeping import spare_responses
+
+        spare_responses(Path(controls))
     recording = read(source, **reading)
     sonification = Sonification.of(recording, chosen, _part(tell, 0, _ANALYSED))
     engine = sonification.engine()

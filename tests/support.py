@@ -13,6 +13,10 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
 STUDIO = "F5 F1 F2 F6 FC3 FC4 C5 Cz C6 CP3 CP4 P5 P1 P2 P6".split()
 
+# Only this one failure is tried again: a busy machine can hold sonify up for longer than its queue.
+STALLED = "the machine stalled"
+again_if_stalled = pytest.mark.flaky(reruns=3, only_rerun=STALLED)
+
 
 def need(present, reason):
     """Skips where something is absent, but fails in CI."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sonify.eeg.electrodes import mirror_name
+from sonify.eeg import electrodes
 from sonify.eeg.recording import Channel
 from synth.space.geometry import to_vectors
 
@@ -26,10 +26,4 @@ def hemispheres(channels: Sequence[Channel], temporal: int | None = None) -> dic
 
 def mirror_pairs(channels: Sequence[Channel]) -> list[tuple[int, int]]:
     """Indices of each left electrode and its twin on the right."""
-    index = {channel.electrode: number for number, channel in enumerate(channels)}
-    return [
-        (number, index[twin])
-        for number, channel in enumerate(channels)
-        if channel.electrode and _leftness(channel) > 0
-        if (twin := mirror_name(channel.electrode)) and twin in index
-    ]
+    return electrodes.mirror_pairs([channel.electrode for channel in channels])

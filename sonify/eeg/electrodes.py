@@ -3,6 +3,7 @@
 Cz is overhead, and the ring through Fpz, T7 and Oz is at ear height.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -46,6 +47,17 @@ def mirror_name(name: str) -> str | None:
         return None
     number = int(stem[len(letters) :])
     return f"{letters}{number + 1 if number % 2 else number - 1}{name[len(stem) :]}"
+
+
+def mirror_pairs(names: Sequence[str | None]) -> list[tuple[int, int]]:
+    """Indices of each left electrode and its twin on the right, among standard names and others."""
+    index = {name: number for number, name in enumerate(names)}
+    return [
+        (number, index[twin])
+        for number, name in enumerate(names)
+        if name in positions() and positions()[name].azimuth > 0
+        if (twin := mirror_name(name)) and twin in index
+    ]
 
 
 @cache

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sonify.eeg.electrodes import mirror_name, standard_name
+from sonify.eeg.electrodes import mirror_pairs
 from sonify.frontend.controls import Controls
 from sonify.settings import Settings
 from synth.engine import Knots
@@ -24,7 +24,13 @@ class Voices:
         self.sources = list(electrodes)
         self.moving = settings.voices == "asymmetry"
         if self.moving:
-            self._left, self._right = _mirror_pairs(electrodes)
+            names = [source.name for source in electrodes]
+            if not (pairs := mirror_pairs(names)):
+                raise SonifyError(
+                    "Asymmetry needs mirror-image electrodes, such as P3 and P4. "
+                    f"Found: {listing(names)}."
+                )
+            self._left, self._right = np.transpose(pairs)
             self.sources = [Source(f"{az:+.0f}", Direction(float(az), 0.0)) for az in _ARC]
 
     def map(self, values: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
@@ -48,21 +54,6 @@ class Voices:
         left, right = np.where(usable, pairs, 0).sum(axis=2)
         mean = (left + right) / np.where(usable.any(axis=1), 2 * usable.sum(axis=1), np.nan)
         return mean, (right - left) / (right + left + 1e-12)
-
-
-def _mirror_pairs(electrodes: Sequence[Source]) -> tuple[list[int], list[int]]:
-    names = [source.name for source in electrodes]
-    pairs = [
-        (index, names.index(other))
-        for index, (name, direction) in enumerate(electrodes)
-        if standard_name(name) and 0 < direction.azimuth < 180
-        if (other := mirror_name(name)) in names
-    ]
-    if not pairs:
-        raise SonifyError(
-            f"Asymmetry needs mirror-image electrodes, such as P3 and P4. Found: {listing(names)}."
-        )
-    return [left for left, _ in pairs], [right for _, right in pairs]
 
 
 class Score:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 from live_support import NAMES, two_tones
-from support import STUDIO, eventually, need_program, write_csv
+from support import STALLED, STUDIO, again_if_stalled, eventually, need_program, write_csv
 
 import sonify
 from synth.live.slack import Slack
@@ -50,12 +50,14 @@ def trimmed(audio):
     return audio[sounding[0] : sounding[-1]]
 
 
+@again_if_stalled
 def test_fifteen_channels_from_jack_match_the_render(jack, tmp_path):
     eeg = sonify.simulate(3)
     source = write_csv(tmp_path / "eeg.csv", eeg.electrodes, eeg.read())
     options = ("--freq", 40, "--buffer-ms", 500, "--record", tmp_path / "take.wav")
     (status, out, _), heard = capture(jack, tmp_path / "jack.wav", 15, "play", source, *options)
-    assert status == 0 and " 0 underruns" in out
+    assert status == 0
+    assert " 0 underruns" in out, STALLED
     rendered = sonify.render(source, freq=40).audio()
     np.testing.assert_allclose(trimmed(heard), trimmed(rendered), atol=1e-6)
     np.testing.assert_allclose(soundfile.read(tmp_path / "take.wav")[0], rendered, atol=1e-6)

@@ -146,11 +146,13 @@ def test_a_folder_goes_on_past_a_bad_file_and_can_share_a_scale(cli, tmp_path, j
         ("eeg.csv --freq 40 --event x", "no event 'x'"),
         ("eeg.csv --freq 40 --start 9", "lasts 4 s"),
         ("eeg.csv --freq 40 --controls eeg.csv", "never overwritten"),
+        ("eeg.csv --freq 40 --controls p01.csv", "holds responses"),
         ("eeg.csv --freq 40 --controls nowhere/c.csv", "does not exist"),
     ],
 )
 def test_bad_input_gets_one_message_and_changes_no_file(cli, eeg, tmp_path, arguments, message):
     (tmp_path / "empty.csv").touch()
+    (tmp_path / "p01.csv").write_text("left,right,response\nba,da,da\n")
     (tmp_path / "out.wav").write_text("earlier")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     result = cli("render", *arguments.split(), "-o", "out.wav")

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from pythonosc.osc_message import OscMessage
-from support import eventually, free_port
+from support import STALLED, again_if_stalled, eventually, free_port
 
 from sonify import SonifyError, decode_online, dichotic_score, stimulus, sync
 from sonify.eeg.events import read_events
@@ -66,8 +66,7 @@ def terminal(jack, *args):
 
 def need_unbroken_sound(capfd):
     """A stall longer than the queue moves the sound. The program then says so."""
-    if re.search(r"Breaks in the sound: [1-9]", capfd.readouterr().err):
-        pytest.skip("the machine stalled, so the timing cannot be judged")
+    assert not re.search(r"Breaks in the sound: [1-9]", capfd.readouterr().err), STALLED
 
 
 def heard_onsets(audio, silence=0.2):
@@ -80,6 +79,7 @@ def through_eeg(chain, audio, events):
     return sync(wave[None], channel="AUX", events=events, fs=250, names=["AUX"])
 
 
+@again_if_stalled
 def test_live_sound_is_the_files_and_aligns_within_a_millisecond(
     jack, played, chain, tmp_path, capfd
 ):
@@ -99,6 +99,7 @@ def test_live_sound_is_the_files_and_aligns_within_a_millisecond(
     assert np.abs(audio[round(truth[-1] * RATE) :][:RATE] - expected).max() < 1e-6
 
 
+@again_if_stalled
 def test_an_interrupted_test_keeps_its_answers_resumes_and_aligns(
     jack, played, chain, tmp_path, capfd
 ):
