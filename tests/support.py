@@ -69,3 +69,10 @@ def pulse_times(signal, rate=48000):
 def pulse_rate(signal, rate=48000):
     times = pulse_times(signal, rate)
     return (len(times) - 1) / (times[-1] - times[0])
+
+
+def read_unfinished(path, channels):
+    """A 32-bit file (frames, channels) from `jack_rec`, which was stopped before its header."""
+    data = path.read_bytes().partition(b"data")[2][4:]
+    samples = np.frombuffer(data, "<i4", len(data) // (4 * channels) * channels)
+    return samples.reshape(-1, channels) / np.float32(2**31)

@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 import soundfile
 from live_support import NAMES, two_tones
-from support import STALLED, STUDIO, again_if_stalled, eventually, need_program, write_csv
+from support import (
+    STALLED,
+    STUDIO,
+    again_if_stalled,
+    eventually,
+    need_program,
+    read_unfinished,
+    write_csv,
+)
 
 import sonify
 from synth.live.slack import Slack
@@ -36,13 +44,7 @@ def capture(jack, path, channels, *args):
     result = run(jack, *args)
     recorder.send_signal(signal.SIGINT)
     recorder.wait(30)
-    return result, read_unclosed(path, channels)
-
-
-def read_unclosed(path, channels):
-    raw = path.read_bytes()
-    samples = np.frombuffer(raw, "<i4", offset=raw.index(b"data") + 8)
-    return samples[: len(samples) // channels * channels].reshape(-1, channels) / 2**31
+    return result, read_unfinished(path, channels)
 
 
 def trimmed(audio):

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from pythonosc.osc_message import OscMessage
-from support import STALLED, again_if_stalled, eventually, free_port
+from support import STALLED, again_if_stalled, eventually, free_port, read_unfinished
 
 from sonify import SonifyError, decode_online, dichotic_score, stimulus, sync
 from sonify.eeg.events import read_events
@@ -37,8 +37,7 @@ def played(jack, tmp_path):
     def stop():
         recorder.terminate()
         recorder.wait(60)
-        data = path.read_bytes().partition(b"data")[2][4:]  # it had no time to finish the header
-        return np.frombuffer(data, "<i4", len(data) // 24 * 6).reshape(-1, 6) / np.float32(2**31)
+        return read_unfinished(path, 6)
 
     yield stop
     stop()
